@@ -1,0 +1,1 @@
+"""One module per cut family. Each takes plain arrays that describe its structure."""
