@@ -1,0 +1,84 @@
+"""Branch and cut with plug-in cuts and exactly checked answers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bnc.errors import InputError, Notice
+    from bnc.model.model import Model
+    from bnc.plugins.cuts import Cut, CutBatch, Rows
+    from bnc.plugins.kinds import (
+        REJECT,
+        Bound,
+        BranchingRule,
+        Child,
+        Event,
+        Heuristic,
+        LazyConstraint,
+        Listener,
+        NodeSelector,
+        OpenNode,
+        Plugin,
+        Propagator,
+        Relaxation,
+        Separator,
+        Tighten,
+    )
+    from bnc.plugins.node import Candidate, Node, Probe
+    from bnc.result import Result
+    from bnc.settings import Settings
+
+__all__ = [
+    "REJECT",
+    "Bound",
+    "BranchingRule",
+    "Candidate",
+    "Child",
+    "Cut",
+    "CutBatch",
+    "Event",
+    "Heuristic",
+    "InputError",
+    "LazyConstraint",
+    "Listener",
+    "Model",
+    "Node",
+    "NodeSelector",
+    "Notice",
+    "OpenNode",
+    "Plugin",
+    "Probe",
+    "Propagator",
+    "Relaxation",
+    "Result",
+    "Rows",
+    "Separator",
+    "Settings",
+    "Tighten",
+]
+
+# Names load on first use, so that `bnc --help` imports neither numba nor SciPy.
+_HOMES = {
+    "bnc.errors": "InputError Notice",
+    "bnc.model.model": "Model",
+    "bnc.plugins.cuts": "Cut CutBatch Rows",
+    "bnc.plugins.kinds": (
+        "REJECT Bound BranchingRule Child Event Heuristic LazyConstraint Listener NodeSelector OpenNode "
+        "Plugin Propagator Relaxation Separator Tighten"
+    ),
+    "bnc.plugins.node": "Candidate Node Probe",
+    "bnc.result": "Result",
+    "bnc.settings": "Settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = value = getattr(import_module(home), name)
+            return value
+    raise AttributeError(f"module 'bnc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Mixed-integer programs with exact data, and the ways to build them."""

@@ -1,0 +1,1 @@
+"""The contracts between the search and the code that extends it."""

@@ -1,0 +1,167 @@
+"""Linear rows as plug-ins hand them over, and as the engine shows them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from exactlp import Rationals
+from exactlp.rationals import Flags, Floats, Indices, Rational, rational
+
+
+class Cut:
+    """`lower <= sum(coefficients[k] * x[indices[k]]) <= upper`, valid as written: no tolerance is added.
+
+    Numbers may be doubles, ints or fractions, each taken exactly. Equal sides make an equality. A
+    `local` cut need only hold within the bounds of the node at which it was made.
+    """
+
+    __slots__ = ("coefficients", "indices", "local", "lower", "upper")
+
+    def __init__(
+        self,
+        indices: Any,
+        coefficients: Any,
+        *,
+        lower: Any = -math.inf,
+        upper: Any = math.inf,
+        local: bool = False,
+    ) -> None:
+        self.indices: Indices = _whole_numbers("indices", indices)
+        self.coefficients: Rationals = Rationals.of(
+            coefficients.copy() if isinstance(coefficients, np.ndarray) else coefficients
+        )
+        self.lower: Rational = rational(lower)
+        self.upper: Rational = rational(upper)
+        self.local = bool(local)
+        if len(self.indices) != len(self.coefficients):
+            raise ValueError(
+                f"a cut has {len(self.indices)} indices and {len(self.coefficients)} coefficients"
+            )
+        if not np.isfinite(self.coefficients.floats).all():
+            raise ValueError("a cut has an infinite coefficient")
+        if self.lower == math.inf or self.upper == -math.inf:
+            raise ValueError("a cut's lower side is +inf, or its upper side -inf")
+
+    def violation(self, x: Floats) -> float:
+        """By how much `x` misses the cut, in floating point; not positive where it holds."""
+        activity = float(self.coefficients.floats @ np.asarray(x)[self.indices])
+        return max(float(self.lower) - activity, activity - float(self.upper))
+
+    def __repr__(self) -> str:
+        sides = [
+            f", {name}={_literal(side)}"
+            for name, side in (("lower", self.lower), ("upper", self.upper))
+            if not isinstance(side, float)
+        ]
+        coefficients = ", ".join(_literal(value) for value in self.coefficients.tolist())
+        scope = ", local=True" if self.local else ""
+        return f"Cut({self.indices.tolist()}, [{coefficients}]{''.join(sides)}{scope})"
+
+
+class CutBatch:
+    """Many cuts at once, as the CSR arrays of doubles that a kernel returns.
+
+    Cut `i` has the entries `indptr[i]:indptr[i + 1]`. A side is one number for all, or one per cut.
+    """
+
+    __slots__ = ("data", "indices", "indptr", "local", "lower", "upper")
+
+    def __init__(
+        self,
+        indptr: Any,
+        indices: Any,
+        data: Any,
+        *,
+        lower: Any = -math.inf,
+        upper: Any = math.inf,
+        local: bool = False,
+    ) -> None:
+        self.indptr: Indices = _whole_numbers("indptr", indptr)
+        self.indices: Indices = _whole_numbers("indices", indices)
+        self.data: Floats = np.array(data, dtype=np.float64)
+        pointers = self.indptr
+        if not len(pointers) or pointers[0] != 0 or (pointers[1:] < pointers[:-1]).any():
+            raise ValueError("a batch's indptr must start at 0 and never fall")
+        if self.data.ndim != 1 or not pointers[-1] == len(self.indices) == len(self.data):
+            raise ValueError("a batch's indptr must end at the length of its indices and of its data")
+        self.lower: Floats = _sides(lower, len(self))
+        self.upper: Floats = _sides(upper, len(self))
+        self.local = bool(local)
+        if not np.isfinite(self.data).all():
+            raise ValueError("a cut has a coefficient that is infinite or NaN")
+        if not ((self.lower < math.inf).all() and (self.upper > -math.inf).all()):
+            raise ValueError("a cut's side is NaN, or infinite in the wrong direction")
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    def __iter__(self) -> Iterator[Cut]:
+        for row in range(len(self)):
+            entries = slice(self.indptr[row], self.indptr[row + 1])
+            yield Cut(
+                self.indices[entries],
+                self.data[entries],
+                lower=self.lower[row],
+                upper=self.upper[row],
+                local=self.local,
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows `lower <= A x <= upper` over the user's variables, as read-only CSR arrays.
+
+    Each is valid as written, its doubles read as exact numbers, for every solution within the global
+    bounds; those flagged `local` only at this node. The first `from_model` restate the model's rows,
+    scaled and tightened, and the rest are cuts. `indptr` and `indices` are int32.
+    """
+
+    indptr: Indices
+    indices: Indices
+    data: Floats
+    lower: Floats
+    upper: Floats
+    local: Flags
+    from_model: int
+    num_variables: int
+
+    def __post_init__(self) -> None:
+        for array in (self.indptr, self.indices, self.data, self.lower, self.upper, self.local):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self), self.num_variables))
+
+
+def _whole_numbers(what: str, values: Any) -> Indices:
+    array = np.asarray(values if isinstance(values, np.ndarray) else list(values))
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise ValueError(f"a cut's {what} must be a flat sequence of integers")
+    return array.astype(np.int64)
+
+
+def _sides(values: Any, count: int) -> Floats:
+    sides = np.array(values, dtype=np.float64)
+    if sides.ndim == 0:
+        return np.full(count, sides)
+    if sides.shape != (count,):
+        raise ValueError(f"a batch of {count} cuts has {sides.size} sides")
+    return sides
+
+
+def _literal(value: Rational) -> str:
+    """Python source that `Cut` reads back as the same exact number."""
+    if value.denominator == 1 and abs(value) < 10**16:
+        return str(value)
+    return repr(float(value)) if float(value) == value else repr(str(value))

@@ -1,0 +1,164 @@
+"""What a plug-in sees of the search: a node, an exact point, and an LP to experiment on."""
+
+from __future__ import annotations
+
+import abc
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnc.model.model import Model
+from bnc.plugins.cuts import Rows
+from exactlp import Rationals
+from exactlp.rationals import Flags, Floats, fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point that satisfies the model's rows, bounds and integrality exactly."""
+
+    exact: Rationals
+    objective: Fraction
+
+    @property
+    def x(self) -> Floats:
+        """The nearest doubles; exact for integer variables up to 2**53."""
+        return self.exact.floats
+
+    @cached_property
+    def values(self) -> tuple[Fraction, ...]:
+        return tuple(fraction(value) for value in self.exact.tolist())
+
+    def __getitem__(self, variable: int) -> Fraction:
+        return fraction(self.exact[variable])
+
+
+class TableauRow(NamedTuple):
+    """`coefficients . x = multipliers . (A x)` over `node.rows`, up to rounding: a suggestion only."""
+
+    multipliers: Floats
+    coefficients: Floats
+
+
+class Probe(abc.ABC):
+    """Tentative bound changes at a node, for diving and strong branching. All are undone at the end."""
+
+    @property
+    @abc.abstractmethod
+    def lower(self) -> Floats: ...
+
+    @property
+    @abc.abstractmethod
+    def upper(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def tighten(self, variable: int, lower: float = -np.inf, upper: float = np.inf) -> bool:
+        """Narrow a variable and propagate. False, with nothing changed, if no better solution is left."""
+
+    @abc.abstractmethod
+    def undo(self) -> None:
+        """Take back the last `tighten` that returned True."""
+
+    @abc.abstractmethod
+    def solve(self, iteration_limit: int | None = None) -> Floats | None:
+        """The LP's optimum within the bounds; None if it cannot beat the incumbent, or was not reached."""
+
+
+class Node(abc.ABC):
+    """The node in hand, in the user's variables and sense. Arrays are read-only, and good for one call.
+
+    The global bounds hold for the solutions that the search still needs, so they may be tighter than
+    the model's. A cut that rests on `lower` or `upper` must be declared local.
+    """
+
+    model: Model
+    rng: np.random.Generator
+    depth: int
+    #: How many nodes were finished before this one.
+    number: int
+    #: How many rounds of cuts this node has had.
+    round: int
+
+    @property
+    @abc.abstractmethod
+    def x(self) -> Floats:
+        """The relaxation's optimum. Reading it where `has_point` is false raises an error."""
+
+    @property
+    @abc.abstractmethod
+    def has_point(self) -> bool:
+        """Always true for separators."""
+
+    @property
+    @abc.abstractmethod
+    def lower(self) -> Floats: ...
+
+    @property
+    @abc.abstractmethod
+    def upper(self) -> Floats: ...
+
+    @property
+    @abc.abstractmethod
+    def global_lower(self) -> Floats: ...
+
+    @property
+    @abc.abstractmethod
+    def global_upper(self) -> Floats: ...
+
+    @property
+    @abc.abstractmethod
+    def rows(self) -> Rows:
+        """The rows of the LP, valid as written. Derive cuts from these, not from `model.matrix`,
+        whose doubles only approximate data such as 0.1."""
+
+    @property
+    def implications(self) -> Rows | None:
+        """Valid rows of two variables, one of them binary, that probing found and the LP does not hold."""
+        return None
+
+    @property
+    def bound(self) -> float:
+        """No solution in this node is better."""
+        return np.inf if self.model.maximize else -np.inf
+
+    @property
+    def incumbent(self) -> Candidate | None:
+        return None
+
+    @property
+    def duals(self) -> Floats | None:
+        """One per row of `rows`, with `reduced_costs = model.cost - duals @ rows.matrix`."""
+        return None
+
+    @property
+    def reduced_costs(self) -> Floats | None:
+        duals = self.duals
+        return None if duals is None else self.model.cost - duals @ self.rows.matrix
+
+    @property
+    def basic(self) -> Flags | None:
+        """Which variables are basic at `x`; None where there is no basis."""
+        return None
+
+    def tableau_multipliers(self, variable: int) -> Floats | None:
+        """The combination of `rows` that is a basic variable's tableau row; None for any other variable."""
+        return None
+
+    def tableau_row(self, variable: int) -> TableauRow | None:
+        multipliers = self.tableau_multipliers(variable)
+        return None if multipliers is None else TableauRow(multipliers, multipliers @ self.rows.matrix)
+
+    def expired(self) -> bool:
+        """Whether the time is up or Ctrl-C was pressed. Long-running plug-ins ask, and return."""
+        return False
+
+    def probe(self) -> AbstractContextManager[Probe]:
+        raise RuntimeError("probing needs a running search")
+
+    def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
+        """The best solution of another model, by a quiet search that shares this one's time and seed."""
+        raise RuntimeError("a subproblem needs a running search")

@@ -1,0 +1,119 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gmpy2 import mpq
+
+if TYPE_CHECKING:
+    from bnc.model.model import Model
+    from bnc.plugins.node import Candidate
+    from exactlp.rationals import Floats
+
+RESULT_FORMAT = 1
+
+
+@dataclass
+class PluginStatistics:
+    """`cuts` counts the rows proposed, `applied` those that entered the LP, `ignored` those not violated."""
+
+    calls: int = 0
+    cuts: int = 0
+    seconds: float = 0.0
+    applied: int = 0
+    ignored: int = 0
+    solutions: int = 0
+
+
+class Sample(NamedTuple):
+    """The state of a search at one moment."""
+
+    seconds: float
+    nodes: int
+    objective: float | None
+    bound: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """`status` is "optimal", "infeasible", "unbounded", "feasible" (from a method that proves nothing),
+    "time_limit", "node_limit" or "interrupted". Bounds are in the model's sense, and None where unknown."""
+
+    status: str
+    objective: Fraction | None = None
+    bound: float | None = None
+    lp_bound: float | None = None
+    root_bound: float | None = None
+    #: True only if no step of the bound rested on unchecked floating point.
+    bound_rigorous: bool = False
+    #: Third parties' plug-ins whose cuts or bounds were taken on trust.
+    bound_assumes: tuple[str, ...] = ()
+    nodes: int = 0
+    seconds: float = 0.0
+    separators: Mapping[str, PluginStatistics] = field(default_factory=dict)
+    #: The same figures for the other kinds of plug-in.
+    plugins: Mapping[str, PluginStatistics] = field(default_factory=dict)
+    #: Seconds spent in "lp" and in the "gate".
+    timing: Mapping[str, float] = field(default_factory=dict)
+    history: tuple[Sample, ...] = ()
+    model: Model | None = None
+    incumbent: Candidate | None = None
+
+    @property
+    def x(self) -> Floats | None:
+        """The solution's nearest doubles."""
+        return None if self.incumbent is None else self.incumbent.x
+
+    @property
+    def values(self) -> dict[str, Fraction] | None:
+        """The exact solution, by variable name."""
+        if self.incumbent is None or self.model is None:
+            return None
+        return dict(zip(self.model.variable_names, self.incumbent.values, strict=True))
+
+    @property
+    def gap(self) -> float:
+        """The distance from the objective to the bound, relative to the objective."""
+        if self.objective is None or self.bound is None:
+            return math.inf
+        return relative_gap(float(self.objective), self.bound)
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of a `--json` file."""
+        values = self.values
+        return {
+            "format": RESULT_FORMAT,
+            "status": self.status,
+            "objective": None if self.objective is None else str(mpq(self.objective)),
+            "bound": self.bound,
+            "lp_bound": self.lp_bound,
+            "root_bound": self.root_bound,
+            "bound_rigorous": self.bound_rigorous,
+            "bound_assumes": list(self.bound_assumes),
+            "nodes": self.nodes,
+            "seconds": self.seconds,
+            "separators": {name: asdict(figures) for name, figures in self.separators.items()},
+            "plugins": {name: asdict(figures) for name, figures in self.plugins.items()},
+            "timing": dict(self.timing),
+            "history": [list(sample) for sample in self.history],
+            # gmpy2 prints integers of any length; Python refuses those over 4,300 digits.
+            "solution": None if values is None else {n: str(mpq(v)) for n, v in values.items() if v},
+        }
+
+    def __repr__(self) -> str:
+        objective = None if self.objective is None else float(self.objective)
+        return (
+            f"<Result {self.status}: objective {objective}, bound {self.bound}, "
+            f"{self.nodes} nodes, {self.seconds:.2f} s>"
+        )
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf

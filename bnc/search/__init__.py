@@ -1,0 +1,1 @@
+"""The branch-and-cut search. Private: `bnc.solve` is the way in."""

@@ -1,0 +1,65 @@
+"""The settings of a search, checked when they are made."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bnc.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each field is also a keyword of `bnc.solve`."""
+
+    #: Seconds of wall time. Compiling kernels, on a first run, does not count.
+    time_limit: float | None = None
+    node_limit: int | None = None
+    #: Stop when the bound is within this fraction of the incumbent's value.
+    gap: float = 1e-6
+    seed: int = 0
+    #: Stop after the root's cuts and heuristics.
+    root_only: bool = False
+    #: Prune on rigorous reasons only, with a gap of zero.
+    exact: bool = False
+    #: Show a progress table on standard error.
+    progress: bool = False
+    presolve: bool = True
+    #: Whether the built-in heuristics run. Yours always do.
+    heuristics: bool = True
+    #: Rounds of cuts at the root. None stops when the bound stalls; a number goes on until no cut is found.
+    root_rounds: int | None = None
+    #: False searches on relaxation plug-ins alone.
+    use_lp: bool = True
+    #: "highs", "linprog", or a class with the methods of `exactlp.highs.FloatLP`.
+    lp_backend: Any = "highs"
+    #: A feasible solution, by name or as a vector. Whatever wrongly cuts it off raises `DebugSolutionError`.
+    debug_solution: Any = None
+
+    def __post_init__(self) -> None:
+        self._require("time_limit", numbers.Real, "a number of seconds, 0 or more", optional=True)
+        self._require("node_limit", numbers.Integral, "a whole number, 0 or more", optional=True)
+        self._require("root_rounds", numbers.Integral, "a whole number, 0 or more", optional=True)
+        self._require("seed", numbers.Integral, "a whole number, 0 or more")
+        self._require("gap", numbers.Real, "a number, 0 or more")
+        if math.isinf(self.gap):
+            raise InputError("gap must be finite")
+        if not callable(self.lp_backend) and self.lp_backend not in ("highs", "linprog"):
+            raise InputError(f"lp_backend must be 'highs' or 'linprog', not {self.lp_backend!r}")
+
+    def _require(self, name: str, kind: type, wanted: str, optional: bool = False) -> None:
+        value: Any = getattr(self, name)
+        if value is None and optional:
+            return
+        if isinstance(value, bool) or not isinstance(value, kind) or not getattr(self, name) >= 0:
+            raise InputError(f"{name} must be {wanted}, not {value!r}")
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> Settings:
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"unknown setting {name!r}: the settings are {', '.join(known)}")
+        return cls(**keywords)
