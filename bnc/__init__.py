@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bnc.errors import InputError, Notice
+    from bnc.errors import DebugSolutionError, InputError, Notice
+    from bnc.io import read, write
+    from bnc.model.builder import ModelBuilder
     from bnc.model.model import Model
     from bnc.plugins.cuts import Cut, CutBatch, Rows
     from bnc.plugins.kinds import (
@@ -25,8 +27,10 @@ if TYPE_CHECKING:
         Tighten,
     )
     from bnc.plugins.node import Candidate, Node, Probe
+    from bnc.plugins.registry import select_separators
     from bnc.result import Result
     from bnc.settings import Settings
+    from bnc.solving import solve
 
 __all__ = [
     "REJECT",
@@ -36,12 +40,14 @@ __all__ = [
     "Child",
     "Cut",
     "CutBatch",
+    "DebugSolutionError",
     "Event",
     "Heuristic",
     "InputError",
     "LazyConstraint",
     "Listener",
     "Model",
+    "ModelBuilder",
     "Node",
     "NodeSelector",
     "Notice",
@@ -55,11 +61,17 @@ __all__ = [
     "Separator",
     "Settings",
     "Tighten",
+    "read",
+    "select_separators",
+    "solve",
+    "write",
 ]
 
 # Names load on first use, so that `bnc --help` imports neither numba nor SciPy.
 _HOMES = {
-    "bnc.errors": "InputError Notice",
+    "bnc.errors": "DebugSolutionError InputError Notice",
+    "bnc.io": "read write",
+    "bnc.model.builder": "ModelBuilder",
     "bnc.model.model": "Model",
     "bnc.plugins.cuts": "Cut CutBatch Rows",
     "bnc.plugins.kinds": (
@@ -67,8 +79,10 @@ _HOMES = {
         "Plugin Propagator Relaxation Separator Tighten"
     ),
     "bnc.plugins.node": "Candidate Node Probe",
+    "bnc.plugins.registry": "select_separators",
     "bnc.result": "Result",
     "bnc.settings": "Settings",
+    "bnc.solving": "solve",
 }
 
 

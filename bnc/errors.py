@@ -7,3 +7,14 @@ class InputError(ValueError):
 
 class Notice(UserWarning):
     """Something that was assumed, skipped or switched off, and that the user should know of."""
+
+
+class DebugSolutionError(AssertionError):
+    """A cut, bound change or pruning removed the debug solution. `culprit` names who made it."""
+
+    def __init__(self, culprit: str, what: str) -> None:
+        super().__init__(culprit, what)
+        self.culprit = culprit
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}: {self.args[1]}"
