@@ -1,8 +1,11 @@
 """Linear programming in rational arithmetic."""
 
+from exactlp.checker import check
 from exactlp.deadline import Deadline
 from exactlp.matrix import RationalMatrix
 from exactlp.program import Program
-from exactlp.rationals import Rationals
+from exactlp.rationals import Rationals, parse_number
+from exactlp.solution import Solution
+from exactlp.solver import solve
 
-__all__ = ["Deadline", "Program", "RationalMatrix", "Rationals"]
+__all__ = ["Deadline", "Program", "RationalMatrix", "Rationals", "Solution", "check", "parse_number", "solve"]

@@ -25,3 +25,12 @@ class Deadline:
 
     def seconds_left(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self._end - time.perf_counter())
+
+    def check(self) -> None:
+        """Raise `Expired` once the time is up."""
+        if self.interrupted or time.perf_counter() >= self._end:
+            raise Expired
+
+
+class Expired(Exception):
+    """Unwinds a computation whose deadline has passed."""

@@ -1,0 +1,206 @@
+"""The primal and the dual simplex method with bounded variables, in rational arithmetic.
+
+From any basis: shift the costs until it is dual feasible, reach a feasible point or a Farkas vector by
+the dual method, and finish on the true costs by the primal method. Both turn to Bland's rule (smallest
+index) while they stall, so neither can cycle. Doubles only rank candidates that are all admissible.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from gmpy2 import mpq
+
+from exactlp.basis import Vertex
+from exactlp.elimination import Entries
+from exactlp.form import ONE, ZERO, Form, Vector, divided
+from exactlp.highs import AT_LOWER, AT_UPPER, BASIC
+from exactlp.rationals import Rational, nearest_float
+from exactlp.solution import Solution
+
+_PATIENCE = 50  # degenerate pivots in a row, before Bland's rule takes over
+
+
+class Simplex:
+    def __init__(self, form: Form, statuses: Sequence[int]) -> None:
+        self.form = form
+        self.vertex = Vertex(form, statuses)
+        self.pivots = 0
+        self._stalled = 0
+        self._movable = [j for j in range(form.size) if form.lower[j] != form.upper[j]]
+
+    def run(self, pivot_limit: float = math.inf, suspect: int | None = None) -> Solution | None:
+        """None if the limit comes first. `suspect` is a basic variable whose row may prove infeasibility."""
+        limit = self.pivots + pivot_limit
+        if self._violations():
+            proof = self._dual(limit, suspect)
+            if proof is not None or self._violations():
+                return proof
+        return self._primal(limit)
+
+    def _violations(self) -> Entries:
+        """By position, how far each basic variable lies above its upper bound, or (negative) below its lower."""
+        values, lower, upper = self.vertex.values, self.form.lower, self.form.upper
+        return {
+            position: values[j] - (lower[j] if values[j] < lower[j] else upper[j])
+            for position, j in enumerate(self.vertex.basic)
+            if not lower[j] <= values[j] <= upper[j]
+        }
+
+    def _price(self, cost: Vector) -> tuple[Vector, Vector, Rational]:
+        """The duals and the reduced costs, both times the positive number that comes third."""
+        duals, scale = self.vertex.multipliers([cost[j] for j in self.vertex.basic])
+        scaled = cost if scale == 1 else [value * scale if value else value for value in cost]
+        return duals, self.form.reduce(scaled, duals), scale
+
+    def _improving(self, reduced: Vector) -> list[int]:
+        """The nonbasic variables that are free to move against the sign of their entry."""
+        status = self.vertex.status
+        return [
+            j for j in self._movable if reduced[j] and status[j] != (AT_LOWER if reduced[j] > 0 else AT_UPPER)
+        ]
+
+    def _count(self, progress: bool) -> None:
+        self.pivots += 1
+        self._stalled = 0 if progress else self._stalled + 1
+
+    def _primal(self, limit: float) -> Solution | None:
+        form, vertex = self.form, self.vertex
+        self._stalled = 0
+        while True:
+            duals, reduced, scale = self._price(form.cost)
+            candidates = self._improving(reduced)
+            if not candidates:
+                x, duals = vertex.values[: form.columns], divided(duals, scale, form.deadline)
+                return Solution("optimal", x, form.objective(x), duals, basis=vertex.statuses())
+            entering = candidates[0]
+            if self._stalled < _PATIENCE:
+                entering = max(candidates, key=lambda j: _log_size(reduced[j]) - self._log_norms[j])
+            direction = ONE if reduced[entering] < 0 else -ONE
+            column = vertex.tableau_column(entering)
+            step, position = self._primal_ratio_test(entering, direction, column)
+            if step is None:
+                return self._unbounded(entering, direction, column)
+            if self.pivots >= limit:
+                return None
+            vertex.move(entering, direction * step, column)
+            if position is None:
+                vertex.rest(entering, AT_UPPER if direction > 0 else AT_LOWER)
+            else:
+                falls = (column[position] > 0) == (direction > 0)
+                vertex.exchange(position, entering, column, AT_LOWER if falls else AT_UPPER)
+            self._count(progress=step != 0)
+
+    def _primal_ratio_test(
+        self, entering: int, direction: Rational, column: Entries
+    ) -> tuple[Rational | None, int | None]:
+        """The longest step, and the position that blocks it: None for the entering variable's own bound."""
+        form, vertex = self.form, self.vertex
+        blocks: list[tuple[Rational, float, int | None]] = []
+        if form.lower[entering] != -math.inf and form.upper[entering] != math.inf:
+            blocks.append((form.upper[entering] - form.lower[entering], -math.inf, None))
+        for position, rate in column.items():
+            j = vertex.basic[position]
+            bound = form.lower[j] if (rate > 0) == (direction > 0) else form.upper[j]
+            if not isinstance(bound, float):
+                form.deadline.check()
+                tie_break = j if self._stalled >= _PATIENCE else -_log_size(rate)
+                blocks.append((abs((vertex.values[j] - bound) / rate), tie_break, position))
+        if not blocks:
+            return None, None
+        step, _, blocker = min(blocks)
+        return step, blocker
+
+    def _unbounded(self, entering: int, direction: Rational, column: Entries) -> Solution:
+        ray, count = [ZERO] * self.form.size, self.form.columns
+        ray[entering] = direction
+        for position, rate in column.items():
+            ray[self.vertex.basic[position]] = -direction * rate
+        return Solution(
+            "unbounded", self.vertex.values[:count], ray=ray[:count], basis=self.vertex.statuses()
+        )
+
+    def _dual(self, limit: float, suspect: int | None) -> Solution | None:
+        """Pivot until the point is feasible or the limit is reached, unless infeasibility is proved."""
+        form, vertex = self.form, self.vertex
+        cost = None
+        weights = [0.0] * form.rows  # logarithms of the Devex estimates of the rows' norms
+        self._stalled = 0
+        while violations := self._violations():
+            if self._stalled >= _PATIENCE:
+                position = min(violations, key=vertex.basic.__getitem__)
+            else:
+                position = max(
+                    violations,
+                    key=lambda p: (vertex.basic[p] == suspect, _log_size(violations[p]) - weights[p]),
+                )
+            suspect, excess = None, violations[position]
+            unit = [ZERO] * form.rows
+            unit[position] = ONE if excess > 0 else -ONE
+            multipliers, scale = vertex.multipliers(unit)
+            slopes = form.reduce([ZERO] * form.size, multipliers)  # of the violation, along each variable
+            candidates = [j for j in self._improving(slopes) if vertex.status[j] != BASIC]
+            if not candidates:
+                farkas = divided(multipliers, scale, form.deadline)
+                return Solution("infeasible", farkas=farkas, basis=vertex.statuses())
+            if self.pivots >= limit:
+                return None
+            cost = cost or self._dual_feasible_cost()
+            reduced = self._price(cost)[1]
+            entering = self._dual_ratio_test(candidates, reduced, slopes)
+            column = vertex.tableau_column(entering)
+            reference = weights[position] - _log_size(column[position])
+            for other, rate in column.items():
+                weights[other] = max(weights[other], reference + _log_size(rate))
+            weights[position] = max(reference, 0.0)
+            vertex.move(entering, excess / column[position], column)
+            vertex.exchange(position, entering, column, AT_UPPER if excess > 0 else AT_LOWER)
+            self._count(progress=reduced[entering] != 0)
+        return None
+
+    def _dual_ratio_test(self, candidates: list[int], reduced: Vector, slopes: Vector) -> int:
+        """The candidate whose reduced cost reaches zero first."""
+        ties = [j for j in candidates if not reduced[j]]
+        if not ties:
+            # Each estimate is within a factor of four, and spares most of the long divisions.
+            estimates = {j: _log_size(reduced[j]) - _log_size(slopes[j]) for j in candidates}
+            reach = min(estimates.values()) + 4
+            ratios = {}
+            for j in candidates:
+                if estimates[j] <= reach:
+                    self.form.deadline.check()
+                    ratios[j] = abs(reduced[j] / slopes[j])
+            least = min(ratios.values())
+            ties = [j for j, ratio in ratios.items() if ratio == least]
+        return ties[0] if self._stalled >= _PATIENCE else max(ties, key=lambda j: _log_size(slopes[j]))
+
+    def _dual_feasible_cost(self) -> Vector:
+        """Costs under which no nonbasic variable wants to move: each wrong reduced cost is mirrored."""
+        cost = list(self.form.cost)
+        _, reduced, scale = self._price(cost)
+        for j in self._improving(reduced):
+            self.form.deadline.check()
+            wrong = reduced[j] / scale
+            if self.vertex.status[j] in (AT_LOWER, AT_UPPER):
+                # A power of two past the reduced cost keeps the costs short.
+                cost[j] += (1 if wrong < 0 else -1) * mpq(2) ** (math.floor(_log_size(wrong)) + 2)
+            else:
+                cost[j] -= wrong
+        return cost
+
+    @cached_property
+    def _log_norms(self) -> list[float]:
+        matrix = self.form.program.matrix
+        sums = np.bincount(matrix.indices, np.abs(matrix.values.floats), minlength=self.form.size)
+        return list(np.log2(1 + sums).tolist())
+
+
+def _log_size(value: Rational) -> float:
+    """The binary logarithm of a nonzero number's size: off by less than one, whatever its length."""
+    size = abs(nearest_float(value))
+    if 1e-300 < size < math.inf:
+        return math.log2(size)
+    return float(value.numerator.bit_length() - value.denominator.bit_length())
