@@ -1,0 +1,128 @@
+"""A model as a reader collects it."""
+
+from __future__ import annotations
+
+import math
+from array import array
+
+import numpy as np
+from gmpy2 import mpq
+
+from bnc.io.names import unescape
+from bnc.io.numbers import Coefficients, Limits
+from bnc.io.text import quoted
+from bnc.model.model import Model
+from exactlp import RationalMatrix, Rationals
+from exactlp.rationals import Rational
+
+#: The row number of the objective's entries.
+OBJECTIVE = -1
+
+
+class Malformed(ValueError):
+    """A fault at one line of a file."""
+
+    def __init__(self, line: int, cause: object) -> None:
+        super().__init__(str(cause))
+        self.line = line
+
+
+def unsupported(feature: str) -> ValueError:
+    return ValueError(f"{feature} are not supported: bnc solves linear and mixed-integer linear programs")
+
+
+class Columns(dict[str, int]):
+    """Numbers the variables in the order of their first appearance."""
+
+    def __missing__(self, name: str) -> int:
+        self[name] = position = len(self)
+        return position
+
+
+class Draft:
+    def __init__(self) -> None:
+        self.name = ""
+        self.maximize = False
+        self.offset: Rational = mpq(0)
+        self.coefficients = Coefficients()
+        self.limits = Limits()
+        self.columns = Columns()
+        self.integer: set[int] = set()
+        self.lower: dict[int, Rational] = {}
+        self.upper: dict[int, Rational] = {}
+        self.row_names: list[str] = []
+        self.row_lower: list[Rational] = []
+        self.row_upper: list[Rational] = []
+        #: Row, column and place in `coefficients`, for one entry after another.
+        self.entries = array("i")
+        self.notices: list[str] = []
+
+    def add_row(self, name: str, lower: Rational, upper: Rational) -> None:
+        self.row_names.append(name)
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
+
+    def set_bounds(self, column: int, lower: Rational | None, upper: Rational | None) -> None:
+        """None leaves a bound as it is."""
+        require_reachable(lower, upper)
+        if lower is not None:
+            self.lower[column] = lower
+        if upper is not None:
+            self.upper[column] = upper
+
+    def triples(self) -> np.ndarray:
+        return np.frombuffer(self.entries, dtype=np.intc).reshape(-1, 3).T
+
+    def model(self, *, default_name: str, escaped: bool) -> Model:
+        self._note_negative_uppers()
+        size = len(self.columns)
+        rows, columns, places = self.triples()
+        values = self.coefficients.table().take(places)
+        # The objective goes through the matrix as its first row, which adds up its repeated terms.
+        whole = RationalMatrix.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
+        integer = np.zeros(size, dtype=bool)
+        integer[list(self.integer)] = True
+        terms = slice(0, whole.indptr[1])
+        return Model(
+            _spread(size, 0.0, whole.indices[terms], whole.values.take(terms)),
+            whole.take_rows(np.arange(1, whole.shape[0])),
+            _vector(self.row_lower),
+            _vector(self.row_upper),
+            lower=_spread(size, 0.0, list(self.lower), _vector(list(self.lower.values()))),
+            upper=_spread(size, math.inf, list(self.upper), _vector(list(self.upper.values()))),
+            integer=integer,
+            maximize=self.maximize,
+            offset=self.offset,
+            variable_names=map(unescape, self.columns) if escaped else self.columns,
+            row_names=map(unescape, self.row_names) if escaped else self.row_names,
+            name=self.name or default_name,
+        )
+
+    def _note_negative_uppers(self) -> None:
+        crossed = [column for column, upper in self.upper.items() if column not in self.lower and upper < 0]
+        if crossed:
+            others = f" (and {len(crossed) - 1} more)" if len(crossed) > 1 else ""
+            self.notices.append(
+                f"{quoted(list(self.columns)[crossed[0]])}{others} has a negative upper bound and no lower "
+                "bound: the lower bound stays 0, so the model is infeasible"
+            )
+
+
+def require_reachable(lower: Rational | None, upper: Rational | None) -> None:
+    if lower == math.inf:
+        raise ValueError("a lower limit is +infinity (1e30 or more), which no number can meet")
+    if upper == -math.inf:
+        raise ValueError("an upper limit is -infinity (-1e30 or less), which no number can meet")
+
+
+def _vector(values: list[Rational]) -> Rationals:
+    """Equal spellings share one object, so each object is converted once."""
+    identities = np.fromiter(map(id, values), dtype=np.uint64, count=len(values))
+    _, firsts, where = np.unique(identities, return_index=True, return_inverse=True)
+    return Rationals.of([values[first] for first in firsts.tolist()]).take(where)
+
+
+def _spread(size: int, default: float, positions: np.ndarray | list[int], values: Rationals) -> Rationals:
+    sources = np.full(size, len(values))
+    sources[positions] = np.arange(len(values))
+    return Rationals.concatenate([values, Rationals(np.array([default]))]).take(sources)

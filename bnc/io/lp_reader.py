@@ -1,0 +1,348 @@
+"""Reading CPLEX LP files."""
+
+from __future__ import annotations
+
+import math
+import re
+from array import array
+
+from gmpy2 import mpq
+
+from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.text import quoted
+from exactlp.rationals import Rational, data_float
+
+#: Ends the name of the second half of a row with two sides, as the writer splits it.
+UPPER_HALF = "#upper"
+SENSE = re.compile(r"\s*(?:(max)|min)(?:imi[sz]e|imum)?(?![^\s:+-])[ \t]*:?", re.IGNORECASE)
+_COMMENT = re.compile(r"\\[^\n]*")
+_SECTION = re.compile(
+    r"""\n(?P<indent>[^\S\n]*)(?=[sgbielup])(?:
+        (?P<rows>subject\s+to:?|such\s+that:?|s\.t\.?|st\.?|lazy[ ]+constraints|user[ ]+cuts)
+      | (?P<other>general[ ]+constraints?|gen[ ]?cons|pwlobj|scenario)
+      | (?P<bounds>bounds?)
+      | (?P<general>generals?|gen|integers?|int)
+      | (?P<binary>binary|binaries|bin)
+      | (?P<semi>semi-continuous|semi-integers?|semis?)
+      | (?P<sos>sos)
+      | (?P<end>end)
+    )(?!\S)""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_USED_AS_NAME = re.compile(r"\s*[:<>=]|[ \t]+free(?!\S)", re.IGNORECASE)
+_SIGN_AHEAD = re.compile(r"[ \t]*[+-]")
+_UNSUPPORTED = {
+    "semi": "semi-continuous variables",
+    "sos": "SOS constraints",
+    "other": "general constraints, piecewise-linear objectives and scenarios",
+}
+_TOKEN = re.compile(
+    r"""[^\S\n]*(
+        [+\n:*^\[\]] | ->? | <->| [<>]=? | =[<>=]?
+      | (?:[0-9]+\.?[0-9]*|\.[0-9]+)
+        (?:[eE][+-]?[0-9]+ | /[0-9]+ | (?:D[+-]?|d[+-](?=[0-9]{2}))[0-9]+(?![^\s<>=]))?
+      | [^\s+\-<>=:*^\[\]]+ (?:\[[^\s\[\]]*\][^\s+\-<>=:*^\[\]]*)*
+    )""",
+    re.VERBOSE,
+)
+_RELATIONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
+_TYPESET = {0x2212: "-", 0x2264: "<=", 0x2265: ">="}
+_NUMBER_START = frozenset("0123456789.")
+_END = "\0"  # no text holds it
+_NAME_NEVER_STARTS = _NUMBER_START | frozenset("+-<>=:*^[]\n" + _END)
+_ZERO, _ONE = mpq(0), mpq(1)
+
+
+def without_comments(text: str) -> str:
+    return _COMMENT.sub("", text)
+
+
+def parse_lp(text: str) -> Draft:
+    return _Reader().parse(text)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.draft = Draft()
+        self.tokens = [_END]
+        self.at = 0
+        self.labels: set[str] = set()
+        self.binary: set[int] = set()
+        self.last_row_start = 0
+
+    def parse(self, text: str) -> Draft:
+        if title := re.search(r"(?im)^\\ ?Problem name: *(\S.*)", text[:1000]):
+            self.draft.name = title[1].strip()
+        text = without_comments(text)
+        if not text.isascii():
+            text = text.translate(_TYPESET)
+        sense = SENSE.match(text)
+        if not sense:
+            start = len(text) - len(text.lstrip())
+            found = quoted(text[start : start + 100].partition("\n")[0]) if text.strip() else "only comments"
+            raise Malformed(text.count("\n", 0, start) + 1, f"expected Minimize or Maximize, found {found}")
+        self.draft.maximize = bool(sense[1])
+        opening = sense[0].rpartition("\n")[2]
+        margin = len(opening) - len(opening.lstrip())
+        section, start = "objective", sense.end()
+        for header in _SECTION.finditer(text, start):
+            if section != "end" and not self.is_name(header, margin):
+                self.read_section(section, text, start, header.start())
+                section, start = str(header.lastgroup), header.end()
+        if section != "end":
+            hint = "lp_solve's format is not read" if text.rstrip().endswith(";") else "it is truncated"
+            raise Malformed(text.rstrip().count("\n") + 1, f"the file ends before End: {hint}")
+        self.read_section(section, text, start, len(text))
+        self.close()
+        return self.draft
+
+    def is_name(self, header: re.Match[str], margin: int) -> bool:
+        """Whether a keyword at the start of a line is in truth a variable or a label, such as `gen`."""
+        text, word = header.string, header[0].strip()
+        if len(word.split()) > 1:
+            return False
+        if _USED_AS_NAME.match(text, header.end()):
+            return True
+        if text[max(header.start() - 80, 0) : header.start()].rstrip().endswith(("+", "-", "=")):
+            return True
+        indented = len(header["indent"]) > margin
+        if _SIGN_AHEAD.match(text, header.end()):
+            return indented or header.lastgroup not in ("rows", "bounds")
+        return indented and word in self.draft.columns
+
+    def read_section(self, section: str, text: str, start: int, end: int) -> None:
+        self.tokens, self.at = _TOKEN.findall(text[start:end].rstrip()), 0
+        self.tokens += [_END, _END]
+        try:
+            if section == "objective":
+                self.objective()
+            while self.peek() != _END:
+                if section == "rows":
+                    self.row()
+                elif section == "bounds":
+                    self.bound()
+                elif section in ("general", "binary"):
+                    column = self.variable()
+                    self.draft.integer.add(column)
+                    if section == "binary":
+                        self.binary.add(column)
+                elif section in _UNSUPPORTED:
+                    raise unsupported(_UNSUPPORTED[section])
+                else:
+                    raise self.expected("nothing after End" if section == "end" else "+, - or Subject To")
+        except ValueError as error:
+            raise Malformed(
+                text.count("\n", 0, start) + self.tokens[: self.at].count("\n") + 1, error
+            ) from None
+
+    def peek(self) -> str:
+        """The next token, on whichever line it is."""
+        while self.tokens[self.at] == "\n":
+            self.at += 1
+        return self.tokens[self.at]
+
+    def expected(self, what: str) -> ValueError:
+        token = self.peek()
+        if token in ("[", "^", "*"):
+            return unsupported("quadratic terms")
+        if token in ("->", "<->"):
+            return unsupported("indicator constraints")
+        if token == ":" and self.tokens[self.at - 1].upper() in ("S1", "S2", ":"):
+            return unsupported("SOS constraints")
+        before = next((t for t in reversed(self.tokens[max(self.at - 9, 0) : self.at]) if t != "\n"), None)
+        found = "the end of the section" if token == _END else quoted(token)
+        return ValueError(f"expected {what}, found {found}" + (f" after {quoted(before)}" if before else ""))
+
+    def label(self) -> str | None:
+        token = self.peek()
+        if self.tokens[self.at + 1] != ":":
+            return None
+        self.at += 2
+        return token
+
+    def variable(self) -> int:
+        token = self.peek()
+        if token[0] in _NAME_NEVER_STARTS:
+            raise self.expected("a variable")
+        self.at += 1
+        return self.draft.columns[token]
+
+    def relation(self) -> str:
+        token = self.peek()
+        if token not in _RELATIONS:
+            raise self.expected("+, -, <=, >= or =")
+        self.at += 1
+        return _RELATIONS[token]
+
+    def limit(self) -> Rational | None:
+        """A signed number or infinity. If none is next, nothing is consumed."""
+        start, negative = self.at, False
+        while (token := self.peek()) in ("+", "-"):
+            negative ^= token == "-"
+            self.at += 1
+        if token[0] not in _NUMBER_START and token.lower() not in ("inf", "infinity", "nan"):
+            self.at = start
+            return None
+        value = self.draft.limits["-" + token if negative else token]
+        self.at += 1
+        return value
+
+    def required_limit(self) -> Rational:
+        if (value := self.limit()) is None:
+            raise self.expected("a number (variables belong on the left)")
+        return value
+
+    def leading_limit(self) -> tuple[str, Rational] | None:
+        """The `3 <=` of `3 <= x`, as the relation that x has to the number."""
+        start = self.at
+        try:
+            value = self.limit()
+        except ValueError:  # the terms' reader names the fault
+            value = None
+        if value is not None and self.peek() in _RELATIONS:
+            return _MIRRORED[self.relation()], value
+        self.at = start
+        return None
+
+    def terms(self, row: int) -> Rational:
+        """Store a sum's terms as entries of `row`, and return its constant. This is the hot loop."""
+        tokens, at, constant = self.tokens, self.at, _ZERO
+        columns, coefficients, store = self.draft.columns, self.draft.coefficients, self.draft.entries.extend
+        first = True
+        try:
+            while True:
+                sign = ""
+                while (token := tokens[at]) in "+\n-":
+                    if token != "\n":
+                        sign = "-" if (token == "-") != (sign == "-") else "+"
+                    at += 1
+                if not sign and not first:
+                    return constant
+                number = ""
+                if token[0] in _NUMBER_START:
+                    number = "-" + token if sign == "-" else token
+                    place = coefficients[number]
+                    at += 1
+                    while (token := tokens[at]) == "\n":
+                        at += 1
+                    if token == "*" and tokens[at + 1][0] not in _NAME_NEVER_STARTS:
+                        at += 1
+                        token = tokens[at]
+                if token[0] not in _NAME_NEVER_STARTS:
+                    if token not in columns:
+                        _require_name(token)
+                    if not number:
+                        place = coefficients["-1" if sign == "-" else "1"]
+                    store((row, columns[token], place))
+                    at += 1
+                elif number:
+                    constant += coefficients.exact(number)
+                elif sign:
+                    self.at = at
+                    raise self.expected("a number or a variable")
+                else:
+                    return constant
+                first = False
+        finally:
+            self.at = at
+
+    def objective(self) -> None:
+        if self.tokens[:3] == ["multi", "-", "objectives"]:
+            raise unsupported("multiple objectives")
+        self.label()
+        self.draft.offset = self.terms(OBJECTIVE)
+
+    def row(self) -> None:
+        draft, name, start = self.draft, self.label(), len(self.draft.entries)
+        if name in self.labels:
+            raise ValueError(f"two rows are named {quoted(name)}")
+        opening = self.at
+        leading = self.leading_limit()
+        if leading and self.limit() is not None and self.tokens[self.at] in ("\n", _END):
+            leading = None  # a row of no variables, such as `0 >= 1`
+        self.at = opening
+        if leading:
+            self.leading_limit()
+        constant = self.terms(len(draft.row_names))
+        conditions = [leading] if leading else []
+        if not leading or self.peek() in _RELATIONS:
+            conditions.append((self.relation(), self.required_limit()))
+            if self.tokens[self.at] not in ("\n", _END) and self.tokens[self.at + 1] != ":":
+                raise self.expected("the end of the row (variables belong on the left)")
+        elif self.peek() != _END and "\n" not in self.tokens[self.at - 1 : self.at]:
+            raise self.expected("+, - or the end of the row")
+        lower, upper = _interval(conditions)
+        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if constant:
+            lower, upper = (side if isinstance(side, float) else side - constant for side in (lower, upper))
+            data_float(lower), data_float(upper)
+        if name is not None:
+            self.labels.add(name)
+        if name and lower == -math.inf and self.completes_last_row(name, start):
+            del draft.entries[start:]
+            draft.row_upper[-1] = upper
+        else:
+            draft.add_row(name or "", lower, upper)
+            self.last_row_start = start
+
+    def completes_last_row(self, name: str, start: int) -> bool:
+        draft = self.draft
+        if not (name.endswith(UPPER_HALF) and draft.row_names[-1:] == [name.removesuffix(UPPER_HALF)]):
+            return False
+        last: array[int] = draft.entries[self.last_row_start : start]
+        this = draft.entries[start:]
+        return draft.row_upper[-1] == math.inf and last[1::3] == this[1::3] and last[2::3] == this[2::3]
+
+    def bound(self) -> None:
+        leading = self.leading_limit()
+        conditions = [leading] if leading else []
+        column = self.variable()
+        following = self.tokens[self.at]
+        if not leading and following.lower() == "free":
+            self.at += 1
+            conditions = [(">", -math.inf), ("<", math.inf)]
+        elif not leading and self.peek() not in _RELATIONS:
+            raise self.expected("<=, >=, = or free")
+        elif not leading or self.peek() in _RELATIONS:
+            conditions.append((self.relation(), self.required_limit()))
+            if self.tokens[self.at] not in ("\n", _END) and self.tokens[self.at + 1] in ("\n", _END):
+                raise self.expected("the end of the bound")
+        self.draft.set_bounds(column, *_interval(conditions))
+
+    def close(self) -> None:
+        draft = self.draft
+        for column in self.binary:
+            draft.lower[column] = max(draft.lower.get(column, _ZERO), _ZERO)
+            draft.upper[column] = min(draft.upper.get(column, _ONE), _ONE)
+        for row, name in enumerate(draft.row_names):
+            if not name:
+                name = f"c{row + 1}"
+                while name in self.labels:
+                    name += "_"
+                draft.row_names[row] = name
+
+
+def _require_name(token: str) -> None:
+    """Refuse what the format would take for a new variable, but the writer cannot have meant as one."""
+    if token.lower() == "nan":
+        raise ValueError(f"{quoted(token)} is not a number")
+    if token.lower() in ("inf", "infinity"):
+        raise ValueError("a coefficient is infinite")
+    if token[0] == "(" and (")" not in token or token.endswith(")")):
+        raise ValueError(f"{quoted(token)}: LP files have no parentheses, so multiply them out")
+    if re.match(r",[0-9]", token):
+        raise ValueError(f"a number has a comma before {quoted(token[1:])}: write decimals with a point")
+
+
+def _interval(conditions: list[tuple[str, Rational]]) -> tuple[Rational | None, Rational | None]:
+    if len(conditions) == 2 and {conditions[0][0], conditions[1][0]} != {"<", ">"}:
+        raise ValueError("two relations must point the same way, as in 1 <= x <= 2")
+    lower = upper = None
+    for relation, value in conditions:
+        if relation != "<":
+            lower = value
+        if relation != ">":
+            upper = value
+    require_reachable(lower, upper)
+    return lower, upper

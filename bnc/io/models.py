@@ -1,0 +1,44 @@
+"""Reading and writing models, in the format that the content or the file's name says."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+from bnc.errors import InputError, Notice
+from bnc.io.draft import Malformed
+from bnc.io.lp_reader import SENSE, parse_lp
+from bnc.io.mps_reader import parse_mps
+from bnc.io.names import has_escapes
+from bnc.io.text import FilePath, read_text
+from bnc.model.model import Model
+
+
+def read(path: FilePath) -> Model:
+    """The model in an MPS or CPLEX LP file, plain or compressed, with every number exact."""
+    text = read_text(path)
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty")
+    plain = _unpacked_name(path)
+    try:
+        draft = parse_lp(text) if _is_lp(text, plain.suffix.lower()) else parse_mps(text)
+        model = draft.model(default_name=plain.stem, escaped=has_escapes(text))
+    except Malformed as fault:
+        raise InputError(f"{path}, line {fault.line}: {fault}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    for notice in draft.notices:
+        warnings.warn(f"{path}: {notice}", Notice, stacklevel=2)
+    return model
+
+
+def _unpacked_name(path: FilePath) -> Path:
+    return Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", Path(path).name))
+
+
+def _is_lp(text: str, suffix: str) -> bool:
+    start = text[:10_000].lstrip()
+    if start.startswith("\\") or SENSE.match(start):
+        return True
+    return suffix == ".lp" and not re.match(r"(?i)\*|(NAME|ROWS|OBJSENSE)\s", start)

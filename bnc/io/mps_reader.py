@@ -1,0 +1,366 @@
+"""Reading MPS. A file is tried in free format, and then by the fixed format's columns."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+from gmpy2 import mpq
+
+from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.text import numbered_lines, quoted
+from exactlp.rationals import Rational, data_float
+
+_DROPPED = -2  # the row number of every N row but the objective
+_ZERO, _ONE = mpq(0), mpq(1)
+_UNSUPPORTED = {
+    "QUADOBJ": "quadratic terms",
+    "QMATRIX": "quadratic terms",
+    "QSECTION": "quadratic terms",
+    "QCMATRIX": "quadratic constraints",
+    "CSECTION": "conic constraints",
+    "SOS": "SOS constraints",
+    "SETS": "SOS constraints",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear objectives",
+    "SCENARIOS": "multiple scenarios",
+}
+_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_SENSES = {
+    "MAX": True,
+    "MAXIMIZE": True,
+    "MAXIMISE": True,
+    "MIN": False,
+    "MINIMIZE": False,
+    "MINIMISE": False,
+}
+_VALUELESS = {
+    "FR": (-math.inf, math.inf),
+    "MI": (-math.inf, None),
+    "PL": (None, math.inf),
+    "BV": (_ZERO, _ONE),
+}
+#: Whether the value is the lower bound, and whether it is the upper one.
+_VALUED = {
+    "LO": (True, False),
+    "LI": (True, False),
+    "UP": (False, True),
+    "UI": (False, True),
+    "FX": (True, True),
+}
+
+
+def parse_mps(text: str) -> Draft:
+    try:
+        return _Reader(fixed=False).parse(text)
+    except Malformed as fault:
+        free_fault = fault.with_traceback(None)
+        free_fault.__context__ = None  # its frames hold the whole first attempt
+    try:
+        return _Reader(fixed=True).parse(text)
+    except Malformed as fixed_fault:
+        # The format that got further is the one that the file is in.
+        raise (fixed_fault if fixed_fault.line > free_fault.line else free_fault) from None
+
+
+def _fixed_fields(line: str) -> list[str]:
+    if not line[61:72].strip():
+        line = line[:61]  # columns 73 to 80 number the cards
+    for start in (14, 39):
+        if line[start : start + 1] == "$":
+            line = line[:start]
+    if (line[:1] + line[3:4] + line[12:14] + line[22:24] + line[38:39] + line[47:49]).strip():
+        raise ValueError("the fields are not in the columns of fixed MPS")
+    fields = (line[1:3], line[4:12], line[14:22], line[24:38], line[39:47], line[49:])
+    return [field.strip() for field in fields if field.strip()]
+
+
+class _Reader:
+    def __init__(self, *, fixed: bool) -> None:
+        self.fixed = fixed
+        self.draft = Draft()
+        self.rows: dict[str, int] = {}
+        self.kinds: list[str] = []
+        self.objective: str | None = None
+        self.sides: dict[int, Rational] = {}
+        self.ranges: dict[int, Rational] = {}
+        self.marked = False
+        self.column = ""
+        self.section = ""
+        self.seen: set[str] = set()
+        self.sets: dict[str, list[str]] = {}
+        self.handlers: dict[str, Callable[[list[str]], None]] = {
+            "NAME": self.stray,
+            "OBJSENSE": self.sense,
+            "OBJSENS": self.sense,
+            "OBJNAME": self.objective_name,
+            "ROWS": self.row,
+            "LAZYCONS": self.row,
+            "USERCUTS": self.row,
+            "COLUMNS": self.entry,
+            "RHS": self.side,
+            "RANGES": self.range,
+            "BOUNDS": self.bound,
+            "ENDATA": self.trailer,
+        } | dict.fromkeys(_UNSUPPORTED, self.refuse)
+
+    def parse(self, text: str) -> Draft:
+        handle: Callable[[list[str]], None] = self.stray
+        number = 1
+        try:
+            for number, line in numbered_lines(text):  # noqa: B007
+                fields = line.split()
+                if len(fields) < 3 or not line[0].isspace():
+                    if not fields or line[0] == "*":
+                        continue
+                    if self.opens_section(line, fields):
+                        handle = self.handlers[self.section]
+                        continue
+                if self.fixed and self.section not in ("OBJSENSE", "OBJSENS", "ENDATA"):
+                    fields = _fixed_fields(line)
+                    if self.section == "COLUMNS" and self.column and not line[4:12].strip():
+                        fields.insert(0, self.column)
+                    if not fields:
+                        continue
+                try:
+                    handle(fields)
+                except ValueError:
+                    if not fields[0].startswith(("*", "$")):  # else an indented comment
+                        raise
+            if self.section != "ENDATA":
+                raise ValueError("the file ends before ENDATA: it is truncated")
+            self.close(text)
+        except ValueError as error:
+            cut_short = self.section and "truncated" not in str(error) and not re.search("(?i)ENDATA", text)
+            hint = " (and there is no ENDATA: is the file truncated?)" if cut_short else ""
+            raise Malformed(number, f"{error}{hint}") from None
+        return self.draft
+
+    def opens_section(self, line: str, fields: list[str]) -> bool:
+        word = fields[0].upper()
+        if self.section == "ENDATA":
+            return False
+        if word not in self.handlers:
+            if len(fields) == 1 and not line[0].isspace() and self.section and self.section[:3] != "OBJ":
+                raise ValueError(f"unknown section {quoted(fields[0])}")
+            return False
+        if len(fields) > 1:
+            # Free format lets data start in the first column, and a column or a set be named "RHS".
+            takes_argument = word in _WITH_ARGUMENT and not (word == "NAME" and "ROWS" in self.seen)
+            names_its_set = len(fields) == 2 and word != self.section
+            if line[0].isspace() and "ROWS" in self.seen:
+                return False
+            if not (takes_argument or names_its_set):
+                return False
+        if word in ("COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA") and "ROWS" not in self.seen:
+            raise ValueError(f"{word} comes before any ROWS section")
+        self.section = word
+        self.seen.add(word)
+        if word == "NAME":
+            self.draft.name = " ".join(fields[1:])
+        elif word.startswith("OBJ") and len(fields) > 1:
+            self.handlers[word](fields[1:])
+        return True
+
+    def stray(self, fields: list[str]) -> None:
+        if fields[0].upper() != "NAME" or self.section:
+            raise ValueError(
+                f"expected an MPS section such as NAME or ROWS, found {quoted(' '.join(fields))}"
+            )
+        self.draft.name = " ".join(fields[1:])
+
+    def refuse(self, fields: list[str]) -> None:
+        raise unsupported(f"{_UNSUPPORTED[self.section]} (section {self.section})")
+
+    def trailer(self, fields: list[str]) -> None:
+        """Notes may follow ENDATA, but so may the quadratic part of a model, or more of its data."""
+        word = fields[0].upper()
+        if word in _UNSUPPORTED and len(fields) <= 2:
+            raise unsupported(f"{_UNSUPPORTED[word]} (section {word})")
+        if word in ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "OBJSENSE") and len(fields) <= 2:
+            raise ValueError(f"the section {word} comes after ENDATA")
+
+    def sense(self, fields: list[str]) -> None:
+        if len(fields) != 1 or fields[0].upper() not in _SENSES:
+            raise ValueError(f"OBJSENSE must be MAX or MIN, not {quoted(' '.join(fields))}")
+        self.draft.maximize = _SENSES[fields[0].upper()]
+
+    def objective_name(self, fields: list[str]) -> None:
+        if self.objective not in (None, " ".join(fields)):
+            raise ValueError("OBJNAME must come before ROWS, and only once")
+        self.objective = " ".join(fields)
+
+    def row(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        if len(fields) > 2 and fields[2].startswith("$"):
+            fields = fields[:2]
+        if kind == "N" and len(fields) == 6:
+            raise unsupported("multiple objectives")
+        if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
+            raise ValueError(f"expected N, E, L or G and a row's name, found {quoted(' '.join(fields))}")
+        name = fields[1]
+        if name in self.rows:
+            raise ValueError(f"two rows are named {quoted(name)}")
+        if kind != "N":
+            self.rows[name] = len(self.kinds)
+            self.kinds.append(kind)
+            self.draft.row_names.append(name)
+        elif self.objective in (None, name):
+            self.objective, self.rows[name] = name, OBJECTIVE
+        else:
+            self.rows[name] = _DROPPED
+
+    def entry(self, fields: list[str]) -> None:
+        draft, rows, count = self.draft, self.rows, len(fields)
+        if not ((count == 3 or (count == 5 and fields[3] in rows)) and fields[1] in rows):
+            if self.marker(fields):
+                return
+            fields = self.without_comment(fields)
+            if len(fields) not in (3, 5):
+                raise ValueError(
+                    f"expected a column, then one or two pairs of row and value, found {quoted(' '.join(fields))}"
+                )
+            for name in fields[1::2]:
+                self.find_row(name)
+            count = len(fields)
+        place = draft.coefficients[fields[2]]
+        self.column = fields[0]
+        column = draft.columns[fields[0]]
+        if self.marked:
+            draft.integer.add(column)
+        if (row := rows[fields[1]]) != _DROPPED:
+            draft.entries.extend((row, column, place))
+        if count == 5:
+            place = draft.coefficients[fields[4]]
+            if (row := rows[fields[3]]) != _DROPPED:
+                draft.entries.extend((row, column, place))
+
+    def marker(self, fields: list[str]) -> bool:
+        words = [field.strip("'\"\u2018\u2019").upper() for field in fields[-2:]]
+        if len(words) < 2 or words[0] != "MARKER" or not words[1].isalpha():
+            return False
+        if words[1].startswith("SOS"):
+            raise unsupported("SOS constraints")
+        if words[1] not in ("INTORG", "INTEND"):
+            raise ValueError(f"a marker must be 'INTORG' or 'INTEND', not {quoted(words[1])}")
+        self.marked = words[1] == "INTORG"
+        return True
+
+    def without_comment(self, fields: list[str]) -> list[str]:
+        for position, field in enumerate(fields[2:], 2):
+            if field.startswith("$") and field not in self.rows and field not in self.draft.columns:
+                return fields[:position]
+        return fields
+
+    def find_row(self, name: str) -> int:
+        if name not in self.rows:
+            raise ValueError(f"the row {quoted(name)} is not in the ROWS section")
+        return self.rows[name]
+
+    def in_first_set(self, name: str) -> bool:
+        names = self.sets.setdefault(self.section, [name])
+        if name != names[0] and len(names) == 1:
+            names.append(name)
+            self.draft.notices.append(
+                f"{self.section} has several sets: {quoted(names[0])} is used, and {quoted(name)} "
+                "and any others are left out"
+            )
+        return name == names[0]
+
+    def row_values(self, fields: list[str], into: dict[int, Rational]) -> None:
+        fields = self.without_comment(fields)
+        if not 2 <= len(fields) <= 5:
+            raise ValueError(f"expected one or two pairs of row and value, found {quoted(' '.join(fields))}")
+        named = len(fields) % 2
+        pairs = [(self.find_row(fields[k]), fields[k], fields[k + 1]) for k in range(named, len(fields), 2)]
+        for row, name, text in pairs:
+            value = self.draft.coefficients.exact(text) if row == OBJECTIVE else self.draft.limits[text]
+            if row == _DROPPED or (named and not self.in_first_set(fields[0])):
+                continue
+            if into.setdefault(row, value) != value:
+                raise ValueError(f"the row {quoted(name)} has two different values in {self.section}")
+            if row != OBJECTIVE and (isinstance(value, float) or row in self.ranges):
+                require_reachable(*self.row_limits(row))
+
+    def side(self, fields: list[str]) -> None:
+        self.row_values(fields, self.sides)
+
+    def range(self, fields: list[str]) -> None:
+        self.row_values(fields, self.ranges)
+
+    def row_limits(self, row: int) -> tuple[Rational, Rational]:
+        kind, side, width = self.kinds[row], self.sides.get(row, _ZERO), self.ranges.get(row)
+        if width is None:
+            return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
+        if isinstance(side, float):
+            raise ValueError("a row with a range has an infinite right-hand side")
+        down = kind == "L" or (kind == "E" and width < 0)
+        if isinstance(width, float):
+            return (-math.inf, side) if down else (side, math.inf)
+        other = side - abs(width) if down else side + abs(width)
+        data_float(other)
+        return (other, side) if down else (side, other)
+
+    def bound(self, fields: list[str]) -> None:
+        draft = self.draft
+        kind, *rest = self.without_comment(fields) if len(fields) > 4 or "$" in fields[-1] else fields
+        kind = kind.upper()
+        if kind in ("SC", "SI"):
+            raise unsupported(f"semi-continuous variables (bound type {kind})")
+        if kind not in _VALUED and kind not in _VALUELESS:
+            raise ValueError(f"unknown bound type {quoted(fields[0])}")
+        limits: tuple[Rational, Rational]
+        if kind in _VALUELESS:
+            limits = _VALUELESS[kind]
+            if len(rest) == 3 or (
+                len(rest) == 2 and rest[1] not in draft.columns and rest[0] in draft.columns
+            ):
+                draft.limits[rest.pop()]  # some writers add a number that means nothing
+        elif len(rest) in (2, 3):
+            value = draft.limits[rest.pop()]
+            limits = (value if _VALUED[kind][0] else None, value if _VALUED[kind][1] else None)
+        else:
+            rest = []
+        if len(rest) not in (1, 2):
+            raise ValueError(
+                f"expected a bound's type, set, column and value, found {quoted(' '.join(fields))}"
+            )
+        column = draft.columns.get(rest[-1])
+        if column is None:
+            raise ValueError(f"the column {quoted(rest[-1])} is not in the COLUMNS section")
+        if len(rest) == 1 or self.in_first_set(rest[0]):
+            draft.set_bounds(column, *limits)
+            if kind in ("BV", "LI", "UI"):
+                draft.integer.add(column)
+
+    def close(self, text: str) -> None:
+        draft = self.draft
+        if self.objective is not None and self.rows.get(self.objective) != OBJECTIVE:
+            raise ValueError(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
+        if "COLUMNS" not in self.seen:
+            raise ValueError("there is no COLUMNS section")
+        for row in range(len(self.kinds)):
+            lower, upper = self.row_limits(row)
+            draft.row_lower.append(lower)
+            draft.row_upper.append(upper)
+        draft.offset = -self.sides.get(OBJECTIVE, _ZERO)
+        draft.upper.update(dict.fromkeys(draft.integer - draft.lower.keys() - draft.upper.keys(), _ONE))
+        if text.startswith("*SENSE:Max") and "OBJSENSE" not in self.seen:
+            draft.notices.append(
+                "a comment says Maximize, but with no OBJSENSE section the model is minimised"
+            )
+        self.note_repeats()
+
+    def note_repeats(self) -> None:
+        rows, columns, _ = self.draft.triples()
+        keys = np.sort(columns.astype(np.int64) * (len(self.kinds) + 1) + rows + 1)
+        repeats = keys[1:][keys[1:] == keys[:-1]]
+        if len(repeats):
+            column, row = divmod(int(repeats[0]), len(self.kinds) + 1)
+            self.draft.notices.append(
+                f"the column {quoted(list(self.draft.columns)[column])} has several entries in the row "
+                f"{quoted([self.objective or '', *self.draft.row_names][row])}: repeated entries are added up"
+            )
