@@ -47,6 +47,9 @@ REJECT = Verdict.REJECT
 class LazyConstraint(Plugin, abc.ABC):
     """Constraints that are part of the problem, but not of the model's rows."""
 
+    #: A digest of the data that the model does not hold, so that another instance's checkpoint is refused.
+    fingerprint: str = ""
+
     @abc.abstractmethod
     def check(self, candidate: Candidate) -> Iterable[Cut | CutBatch | Verdict] | None:
         """Yield rows that the candidate violates, or nothing to accept it.

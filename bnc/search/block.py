@@ -1,0 +1,80 @@
+"""Sparse ranged rows of doubles, in the one layout that the search's kernels take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnc.plugins.cuts import Rows
+from exactlp import RationalMatrix, Rationals
+from exactlp.rationals import Flags, Floats, Indices
+
+
+class Block(NamedTuple):
+    """`lower <= A x <= upper`, with int32 CSR arrays. No row holds a column twice, or a zero."""
+
+    indptr: Indices
+    indices: Indices
+    data: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, indptr: Any, indices: Any, data: Any, lower: Any, upper: Any) -> Block:
+        """Copies, so that every block has the same array types and each kernel compiles once."""
+        pattern = (np.array(part, dtype=np.int32) for part in (indptr, indices))
+        return cls(*pattern, *(np.array(part, dtype=np.float64) for part in (data, lower, upper)))  # type: ignore[call-arg, arg-type]
+
+    @classmethod
+    def empty(cls) -> Block:
+        return cls.of([0], [], [], [], [])
+
+    @classmethod
+    def stack(cls, blocks: Sequence[Block]) -> Block:
+        if len(blocks) <= 1:
+            return blocks[0] if blocks else cls.empty()
+        pointers, entries = [blocks[0].indptr], len(blocks[0].data)
+        for block in blocks[1:]:
+            pointers.append(block.indptr[1:] + np.int32(entries))
+            entries += len(block.data)
+        rest = (np.concatenate(parts) for parts in list(zip(*blocks, strict=True))[1:])
+        return cls(np.concatenate(pointers), *rest)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def lengths(self) -> Indices:
+        return self.indptr[1:] - self.indptr[:-1]
+
+    def entry_rows(self) -> Indices:
+        return np.repeat(np.arange(self.size, dtype=np.int32), self.lengths)
+
+    def take(self, rows: Indices | Flags) -> Block:
+        lengths = self.lengths[rows]
+        indptr = np.zeros(len(lengths) + 1, dtype=np.int32)
+        np.cumsum(lengths, out=indptr[1:])
+        entries = np.repeat(self.indptr[:-1][rows] - indptr[:-1], lengths) + np.arange(indptr[-1])
+        return Block(indptr, self.indices[entries], self.data[entries], self.lower[rows], self.upper[rows])
+
+    def keep_entries(self, keep: Flags) -> Block:
+        """Without the other entries, and with the sides as they are."""
+        before = np.concatenate(([0], np.cumsum(keep))).astype(np.int32)
+        return Block(before[self.indptr], self.indices[keep], self.data[keep], self.lower, self.upper)
+
+    def activities(self, x: Floats) -> Floats:
+        return np.bincount(self.entry_rows(), self.data * x[self.indices], self.size)
+
+    def exact_matrix(self, columns: int) -> RationalMatrix:
+        return RationalMatrix.from_entries(
+            (self.size, columns), self.entry_rows(), self.indices, Rationals(self.data)
+        )
+
+    def view(self, columns: int, from_model: int = 0, local: Flags | None = None) -> Rows:
+        """The read-only form that plug-ins see."""
+        flags = np.zeros(self.size, dtype=bool) if local is None else local.view()
+        indptr, indices, data, lower, upper = (array.view() for array in self)
+        return Rows(indptr, indices, data, lower, upper, flags, from_model, columns)

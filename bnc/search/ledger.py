@@ -1,0 +1,86 @@
+"""The incumbent, and the one function through which every node is pruned."""
+
+from __future__ import annotations
+
+import math
+
+from bnc.plugins.node import Candidate
+from bnc.search.objective import Objective
+from exactlp import Rationals
+from exactlp.rationals import Rational, float_above, float_below
+
+# A relative gap means nothing at an objective of zero; this many typical costs stand in for it.
+_GAP_FLOOR = 1e-4
+
+
+class Ledger:
+    """All figures are values: less is better."""
+
+    def __init__(self, objective: Objective, gap: float, exact: bool) -> None:
+        self._objective = objective
+        self._gap = 0.0 if exact else gap
+        self.exact = exact
+        self.incumbent: Candidate | None = None
+        self.value: Rational = math.inf
+        #: Counts the changes of the cutoffs.
+        self.version = 0
+        #: A node whose bound is above this is pruned.
+        self.cutoff = math.inf
+        #: No solution better than the incumbent has a higher level.
+        self.level_limit = math.inf
+        self._nothing_better_above = math.inf
+        #: The least bound of the nodes that only the gap allowed to be pruned.
+        self.given_up = math.inf
+        self.rigorous = True
+        #: Names of the third parties' plug-ins that the bound rests on.
+        self.assumes: set[str] = set()
+
+    def improve(self, point: Rationals, value: Rational) -> None:
+        self.incumbent = Candidate(point, self._objective.for_user(value))
+        self.demand_better_than(value)
+
+    def demand_better_than(self, value: Rational) -> None:
+        self.value = value
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Recompute the cutoffs, after the incumbent or the objective's lattice changed."""
+        if self.value == math.inf:
+            return
+        objective = self._objective
+        self.version += 1
+        wanted = objective.round_up(self.value) - objective.step
+        self.level_limit = objective.level_above(wanted)
+        just_below = math.nextafter(float_above(self.value), -math.inf)
+        self._nothing_better_above = float_below(wanted) if objective.step else just_below
+        size = abs(float(self.value)) or _GAP_FLOOR * objective.unit
+        self.cutoff = self._nothing_better_above
+        if self._gap:
+            self.cutoff = min(self.cutoff, float(self.value) - 0.999 * self._gap * size)
+
+    def beats(self, bound: float) -> bool:
+        """Whether a bound, if it is true, allows pruning."""
+        return bound > self.cutoff or bound == math.inf
+
+    def prune(self, bound: float, proved: float) -> bool:
+        """Whether to drop a node. `proved` is rigorous; `bound` counts only once rigour is given up."""
+        if not self.beats(proved):
+            if self.rigorous or not self.beats(bound):
+                return False
+            proved = bound
+        if proved <= self._nothing_better_above and proved < self.given_up:
+            self.given_up = proved
+        return True
+
+    def provable(self, bound: Rational) -> float:
+        """An exact bound as a double for `prune`, without losing a tie with the incumbent."""
+        return math.inf if bound >= self.value else float_below(bound)
+
+    def give_up_rigour(self) -> bool:
+        """Trust floating point from now on, unless the mode forbids it."""
+        self.rigorous = self.exact
+        return not self.exact
+
+    def final_bound(self, open_bound: float) -> float:
+        """The bound on the whole problem, given the least among the open nodes."""
+        return float_below(min(self._objective.round_up(min(open_bound, self.given_up)), self.value))
