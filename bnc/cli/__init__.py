@@ -1,0 +1,8 @@
+"""What a sub-command of `bnc` is made of. Register one under the entry-point group `bnc.commands`."""
+
+from bnc.cli.command import Command
+from bnc.cli.options import add_search_options, search_options
+from bnc.cli.paths import output_path
+from bnc.cli.results import finish
+
+__all__ = ["Command", "add_search_options", "finish", "output_path", "search_options"]

@@ -1,0 +1,59 @@
+"""`bnc solve`: a mixed-integer program from a file."""
+
+from __future__ import annotations
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import bnc
+from bnc.cli import Command, add_search_options, finish, output_path, search_options
+from bnc.cli.results import exact_text, printable, say
+from bnc.cli.signals import uninterrupted
+
+_VALUES_SHOWN = 20
+
+
+def _configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
+    add("--solution", type=output_path, metavar="FILE", help="write the exact solution as a .sol file")
+    add("--certificate", type=output_path, metavar="FILE", help="write a VIPR proof of the result")
+    add_search_options(parser)
+
+
+def _run(args: Namespace) -> int:
+    model = bnc.read(args.model)
+    result = bnc.solve(model, **search_options(args, model=model))
+    with uninterrupted():
+        try:
+            if args.solution:
+                _save_solution(args.solution, model, result)
+        finally:
+            status = finish(args, result)
+    if not args.solution and not args.quiet:
+        say(args, _values(result))
+    return status
+
+
+def _save_solution(path: Path, model: bnc.Model, result: bnc.Result) -> None:
+    from bnc.io import write_solution
+
+    if (values := result.values) is None:
+        warnings.warn(f"{path} is not written: there is no solution", bnc.Notice, stacklevel=1)
+    else:
+        write_solution(model, values, path)
+
+
+def _values(result: bnc.Result) -> Iterator[str]:
+    nonzero = {name: value for name, value in (result.values or {}).items() if value}
+    if len(nonzero) > _VALUES_SHOWN:
+        yield f"solution:  {len(nonzero)} variables are not zero; --solution FILE writes them"
+    elif result.incumbent is not None:
+        yield "solution:  " + ("the variables that are not zero" if nonzero else "every variable is zero")
+        for name, value in nonzero.items():
+            yield f"  {printable(name)} = {exact_text(value)}"
+
+
+command = Command("Solve a mixed-integer program from an MPS or LP file", _configure, _run)
