@@ -1,0 +1,164 @@
+"""The connection to Dask. Nothing imports Dask until `connect` is called."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from bnc.errors import InputError
+
+__all__ = ["connect"]
+
+MAX_WORKERS = 1024
+_LOOPBACK = "127.0.0.1"
+_START_SECONDS = 180
+# Dask opens an HTTP port even without a dashboard: keep it on loopback, and give it nothing to serve.
+_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@contextmanager
+def connect(workers: int | None = None, scheduler: Any = None) -> Iterator[Any]:
+    """A Dask `Client`: of a new local cluster of `workers` processes, or of `scheduler`.
+
+    `scheduler` is an address or a `Client`. What is started here is closed here; a given client stays open.
+    """
+    if (workers is None) == (scheduler is None):
+        raise InputError("give either a number of workers or a scheduler, and not both")
+    if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("workers and schedulers need Dask: pip install 'bnc-framework[cluster]'") from None
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+    elif workers is not None:
+        with _local_cluster(workers) as client:
+            yield client
+    elif isinstance(scheduler, str):
+        try:
+            client = distributed.Client(scheduler, timeout=_connect_seconds(), set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{scheduler}: cannot reach a Dask scheduler there ({error})") from None
+        with client:
+            yield client
+    else:
+        raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
+
+
+def _connect_seconds() -> Any:
+    import dask
+
+    return dask.config.get("distributed.comm.timeouts.connect")
+
+
+@contextmanager
+def _local_cluster(count: int) -> Iterator[Any]:
+    """Dask's own worker processes would import the user's script again, and would take its Ctrl-C."""
+    import dask
+    import distributed
+
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_CONFIG))
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="bnc-", ignore_cleanup_errors=True))
+        cluster = stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=0,
+                host=_LOOPBACK,
+                dashboard_address=None,
+                scheduler_kwargs=dict(_NO_DASHBOARD),
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        keepers = []
+        for _ in range(count):
+            keepers.append(_Keeper(cluster.scheduler_address, scratch))
+            stack.callback(keepers[-1].close)
+        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        deadline = time.monotonic() + _START_SECONDS
+        while len(client.nthreads()) < count:
+            if time.monotonic() > deadline or not all(keeper.is_alive() for keeper in keepers):
+                raise RuntimeError("the local Dask workers did not start")
+            time.sleep(0.05)
+        yield client
+
+
+class _Keeper(threading.Thread):
+    """Keeps one worker process running, and replaces it if it is killed."""
+
+    _CANNOT_START = 3
+
+    def __init__(self, address: str, scratch: str) -> None:
+        super().__init__(daemon=True)
+        self._command = [sys.executable, "-m", "bnc.cluster", address, scratch]
+        self._lock = threading.Lock()
+        self._closed = False
+        self._process = self._spawn()
+        self.start()
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        environment = single_threaded() | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        return subprocess.Popen(self._command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+
+    def run(self) -> None:
+        while True:
+            status = self._process.wait()
+            with self._lock:
+                assert self._process.stdin is not None
+                self._process.stdin.close()
+                if self._closed or status == self._CANNOT_START:
+                    return
+                self._process = self._spawn()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._process.kill()
+        self.join()
+
+
+def single_threaded() -> dict[str, str]:
+    """This environment, with numerical libraries held to one thread unless it says otherwise."""
+    libraries = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+    return {f"{library}_NUM_THREADS": "1" for library in libraries} | dict(os.environ)
+
+
+async def _serve(address: str, scratch: str) -> None:
+    import dask
+    import distributed
+
+    dask.config.set(_CONFIG)
+    logging.disable(logging.ERROR)  # a task's exception reaches the client, which reports it
+    worker = await distributed.Worker(
+        address, host=_LOOPBACK, nthreads=1, memory_limit=0, local_directory=scratch, **_NO_DASHBOARD
+    )
+    await worker.finished()
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)  # the pipe closes however the parent dies
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        asyncio.run(_serve(*sys.argv[1:]))
+    except Exception as failure:
+        print(f"a worker failed: {failure!r}", file=sys.stderr, flush=True)
+        os._exit(_Keeper._CANNOT_START)
+    os._exit(0)

@@ -1,0 +1,20 @@
+"""Studies: instances x settings x seeds, stored run by run, and compared."""
+
+from bnc.studies.comparison import Comparison, Summary
+from bnc.studies.measures import shifted_geometric_mean
+from bnc.studies.runs import Run
+from bnc.studies.study import Instance, Setting, Study
+from bnc.studies.study_file import read_study
+from bnc.studies.tables import Table
+
+__all__ = [
+    "Comparison",
+    "Instance",
+    "Run",
+    "Setting",
+    "Study",
+    "Summary",
+    "Table",
+    "read_study",
+    "shifted_geometric_mean",
+]

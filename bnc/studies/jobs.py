@@ -1,0 +1,186 @@
+"""One run as a subprocess, and many of them: on threads of this process, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import platform
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bnc.cluster import single_threaded
+from bnc.studies import inputs
+from bnc.studies.runs import result_fault
+
+Record = dict[str, Any]
+_BNC = "import sys; from bnc.cli.main import main; sys.exit(main())"
+_LOG_BYTES = 4000
+
+
+@dataclass(frozen=True)
+class Job:
+    """`key` is a digest of all that decides the result; `files` holds the digest of each input file."""
+
+    instance: str
+    setting: str
+    seed: int
+    key: str
+    program: tuple[str, ...]
+    arguments: tuple[str, ...]
+    root: Path
+    files: dict[Path, str]
+    time_limit: float | None
+    kill_after: float | None
+    memory_limit: float | None
+
+
+def execute(
+    job: Job, contents: dict[Path, bytes] | None = None, cancel: threading.Event | None = None
+) -> Record:
+    """Run it, and return what there is to store. `contents` stands in for files that this machine lacks."""
+    with tempfile.TemporaryDirectory(prefix="bnc-run-") as name:
+        scratch = Path(name)
+        words, folder = [*job.program, *job.arguments], job.root
+        if contents is not None and not (job.root.is_dir() and inputs.unchanged(job.files)):
+            words, folder = _unpack(job, contents, scratch / "files")
+        if not job.program:
+            words = [sys.executable, "-P", "-c", _BNC, *words]
+        elif job.program[0] == "python":
+            words[0] = sys.executable
+        answer, log = scratch / "result.json", scratch / "log"
+        record = _supervised([*words, "--json", str(answer)], job, folder, log, cancel)
+        record |= {"machine": platform.node(), "version": version("bnc-framework")}
+        return record | _judge(record, answer, _tail(log))
+
+
+def _unpack(job: Job, contents: dict[Path, bytes], mirror: Path) -> tuple[list[str], Path]:
+    """Rebuild the files under `mirror`. Returns the command's words, which now name those, and its folder."""
+
+    def moved(path: Path) -> Path:
+        return mirror / path.relative_to(path.anchor)
+
+    for path, content in contents.items():
+        moved(path).parent.mkdir(parents=True, exist_ok=True)
+        moved(path).write_bytes(content)
+        moved(path).chmod(0o700)
+    moved(job.root).mkdir(parents=True, exist_ok=True)
+    words = [*job.program, *job.arguments]
+    words = inputs.rewrite(words, job.root, lambda path: str(moved(path)), exists=contents.__contains__)
+    return words, moved(job.root)
+
+
+def _supervised(
+    words: list[str], job: Job, folder: Path, log: Path, cancel: threading.Event | None
+) -> Record:
+    limits = [str(job.kill_after or math.inf), str((job.memory_limit or math.inf) * 1e6)]
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("supervisor.py")), *limits, *words]
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=output,
+            cwd=folder,
+            env=single_threaded(),
+            start_new_session=True,
+        ) as process,
+    ):
+        assert process.stdin is not None and process.stdout is not None
+        while cancel is not None and process.poll() is None:
+            if cancel.wait(0.02):
+                process.stdin.close()
+                break
+        report = process.stdout.read()
+    return json.loads(report) if report else {"exit": -signal.SIGKILL, "stopped": None}
+
+
+def _tail(log: Path) -> str:
+    with log.open("rb") as file:
+        file.seek(max(0, os.path.getsize(log) - _LOG_BYTES))
+        return file.read().decode(errors="replace").strip()
+
+
+def _judge(process: Record, answer: Path, log: str) -> Record:
+    """The status, with the result or the cause of the failure."""
+    code = process["exit"]
+    last_line = log.rpartition("\n")[2]
+    if process["stopped"]:
+        status = process["stopped"]
+        error = "it ran far past its time limit" if status == "hung" else "it passed the memory limit"
+    elif -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        status, error = "killed", f"{signal.strsignal(-code)}: by a person, or by a system out of memory"
+    elif code < 0:
+        status, error = "crashed", signal.strsignal(-code) or f"signal {-code}"
+    elif code in (0, 130, 143) and answer.is_file():
+        try:
+            result = json.loads(answer.read_bytes())
+            fault = result_fault(result)
+        except (ValueError, RecursionError) as failure:
+            fault = str(failure)
+        if fault is None:
+            return {"status": result["status"], "result": result}
+        status, error = "crashed", f"its --json file is not a result: {fault}"
+    elif code in (130, 143):
+        status, error = "killed", "it was interrupted"
+    elif code == 0:
+        status, error = "crashed", "it wrote no --json file"
+    else:
+        status = "refused" if code == 2 else "out_of_memory" if "MemoryError" in last_line else "crashed"
+        error = last_line or f"exit status {code}"
+    return {"status": status, "error": error, "log": log}
+
+
+def run_here(jobs: Sequence[Job], count: int, finished: Callable[[Job, Record], None]) -> None:
+    """Keep `count` subprocesses going."""
+    cancel = threading.Event()
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            futures = {pool.submit(execute, job, None, cancel): job for job in jobs}
+            for future in as_completed(futures):
+                finished(futures.pop(future), future.result())
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            cancel.set()
+
+
+def run_on_cluster(jobs: Sequence[Job], client: Any, finished: Callable[[Job, Record], None]) -> None:
+    """Dask runs again what a lost worker held. Few jobs are out at a time, as each carries its files."""
+    import distributed
+
+    waiting = deque(jobs)
+    out: dict[Any, Job] = {}
+    try:
+        while waiting or out:
+            room = 2 * max(1, sum(client.nthreads().values()))
+            while waiting and len(out) < room:
+                job = waiting.popleft()
+                contents = {path: path.read_bytes() for path in job.files if path.is_file()}
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    out[client.submit(execute, job, contents, pure=False)] = job
+            try:
+                done = distributed.wait(list(out), timeout=2, return_when="FIRST_COMPLETED").done
+            except TimeoutError:
+                continue  # workers may have joined
+            for future in done:
+                try:
+                    record = future.result()
+                except distributed.KilledWorker:
+                    record = {"status": "killed", "error": "each worker that took it was lost"}
+                finished(out.pop(future), record)
+    finally:
+        if out and client.status == "running":
+            client.cancel(list(out))
