@@ -36,11 +36,12 @@ class Vertex:
         for variable, value in zip(self.basic, divided(solved, -denominator, form.deadline), strict=True):
             self.values[variable] = value
 
-    def _factorise(self) -> None:
+    def _factorise(self, regular: bool = False) -> None:
         form = self.form
         self._updates: list[tuple[int, Rational, Entries]] = []
         while True:
-            self._factors = Factors([dict(form.column(j)) for j in self.basic], form.rows, form.deadline)
+            columns = [dict(form.column(j)) for j in self.basic]
+            self._factors = Factors(columns, form.rows, form.deadline, regular)
             rows, positions = self._factors.pivots()
             if len(rows) == form.rows == len(self.basic):
                 return
@@ -50,6 +51,11 @@ class Vertex:
             self.basic = [self.basic[position] for position in sorted(positions)] + logicals
             for variable in self.basic:
                 self.status[variable] = BASIC
+
+    @property
+    def lifted(self) -> bool:
+        """Whether the numbers are long, so that each pivot costs as much as a fresh start."""
+        return self._factors.lifted is not None
 
     def rest(self, variable: int, wanted: int) -> None:
         """Put a nonbasic variable on the wanted bound, or else on the other, or else at zero."""
@@ -103,12 +109,10 @@ class Vertex:
         """Replace the variable at `position`, which has reached a bound. Consumes `column`."""
         self.status[self.basic[position]], self.status[entering] = leaves_at, BASIC
         self.basic[position] = entering
-        if len(self._updates) < _MOST_UPDATES:
+        if len(self._updates) < _MOST_UPDATES and not self.lifted:
             self._updates.append((position, column.pop(position), column))
         else:
-            order = list(self.basic)
-            self._factorise()
-            assert self.basic == order, "a pivot keeps the basis regular"
+            self._factorise(regular=True)
 
 
 def split(statuses: Sequence[int], columns: int) -> Basis:

@@ -28,7 +28,7 @@ class Deadline:
 
     def check(self) -> None:
         """Raise `Expired` once the time is up."""
-        if self.interrupted or time.perf_counter() >= self._end:
+        if self.expired():
             raise Expired
 
 

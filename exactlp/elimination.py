@@ -1,15 +1,25 @@
-"""Sparse LU factors over the rationals: singletons first, then pivots by Markowitz counts."""
+"""Sparse LU factors over the rationals: singletons first, then pivots by Markowitz counts.
+
+A nucleus that would be slow to eliminate goes to `lifting` instead, which alone needs numba.
+"""
 
 from __future__ import annotations
 
 import heapq
-from typing import NamedTuple, TypeAlias
+import math
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from exactlp.deadline import Deadline
 from exactlp.form import ONE, ZERO, Vector
 from exactlp.rationals import Rational
 
+if TYPE_CHECKING:
+    from exactlp.lifting import LiftedFactors
+
 Entries: TypeAlias = dict[int, Rational]
+_SMALL_NUCLEUS = 30  # rows; always eliminated
+_WORK_ALLOWED = 15_000  # operations on short fractions: about what lifting costs at the least
+_BITS_PER_OPERATION = 200
 
 
 class _Step(NamedTuple):
@@ -24,10 +34,12 @@ class Factors:
     """Factors of the matrix with the given sparse `columns`, which it consumes.
 
     It may be singular or not square: `pivots` lists the rows and columns of a regular part of full
-    rank, and the solves are meant for a matrix that is all such a part.
+    rank, and the solves are meant for a matrix that is all such a part. `regular` promises that it is.
     """
 
-    def __init__(self, columns: list[Entries], height: int, deadline: Deadline) -> None:
+    def __init__(
+        self, columns: list[Entries], height: int, deadline: Deadline, regular: bool = False
+    ) -> None:
         self._deadline = deadline
         self._columns = columns
         self._rows: list[Entries] = [{} for _ in range(height)]
@@ -36,11 +48,29 @@ class Factors:
             for row, value in entries.items():
                 self._rows[row][column] = value
         self._steps: list[_Step] = []
+        self.lifted: LiftedFactors | None = None
+        self._lifted_rows: list[int] = []
+        self._lifted_columns: list[int] = []
         self._eliminate_singletons()
-        self._eliminate_nucleus()
+        singletons = len(self._steps)
+        nucleus = {row: dict(entries) for row, entries in enumerate(self._rows) if entries}
+        if nucleus and not self._eliminate_nucleus(len(nucleus)):
+            del self._steps[singletons:]
+            self._lift(nucleus, regular)
 
     def pivots(self) -> tuple[list[int], list[int]]:
-        return [step.row for step in self._steps], [step.column for step in self._steps]
+        rows, columns = [step.row for step in self._steps], [step.column for step in self._steps]
+        return rows + self._lifted_rows, columns + self._lifted_columns
+
+    def _lift(self, nucleus: dict[int, Entries], regular: bool) -> None:
+        from exactlp.lifting import LiftedFactors
+
+        rows, columns = list(nucleus), sorted(set().union(*nucleus.values()))
+        place = {column: k for k, column in enumerate(columns)}
+        renumbered = [{place[j]: value for j, value in entries.items()} for entries in nucleus.values()]
+        self.lifted = LiftedFactors(renumbered, len(columns), regular, self._deadline)
+        self._lifted_rows = [rows[k] for k in self.lifted.rows]
+        self._lifted_columns = [columns[k] for k in self.lifted.columns]
 
     def _eliminate_singletons(self) -> None:
         """Neither kind makes fill-in, and a row singleton leaves no new column singleton behind."""
@@ -58,16 +88,24 @@ class Factors:
                 step = self._pivot(row, next(iter(rows[row])))
                 waiting += [other for other in step.below if len(rows[other]) == 1]
 
-    def _eliminate_nucleus(self) -> None:
+    def _eliminate_nucleus(self, size: int) -> bool:
+        """Whether it was done within the work that it is worth."""
         rows, columns = self._rows, self._columns
+        allowed = _WORK_ALLOWED + 10 * size if size > _SMALL_NUCLEUS else math.inf
         queue = [(len(entries), column) for column, entries in enumerate(columns) if entries]
         heapq.heapify(queue)
         while queue:
             count, column = heapq.heappop(queue)
             if count and count == len(columns[column]):
-                step = self._pivot(min(columns[column], key=lambda row: len(rows[row])), column)
-                for other in step.right:
+                row = min(columns[column], key=lambda row: len(rows[row]))
+                pivot = rows[row][column]
+                bits = pivot.numerator.bit_length() + pivot.denominator.bit_length()
+                allowed -= count * len(rows[row]) * (1 + bits // _BITS_PER_OPERATION)
+                if allowed < 0:
+                    return False
+                for other in self._pivot(row, column).right:
                     heapq.heappush(queue, (len(columns[other]), other))
+        return True
 
     def _pivot(self, row: int, column: int) -> _Step:
         self._deadline.check()
@@ -101,8 +139,12 @@ class Factors:
                 for target, multiple in below.items():
                     side[target] -= multiple * value
         x, denominator = [ZERO] * len(side), ONE
+        if self.lifted:
+            part, denominator = self.lifted.solve([side[row] for row in self._lifted_rows])
+            for column, value in zip(self._lifted_columns, part, strict=True):
+                x[column] = value
         for row, column, pivot, right, _ in reversed(self._steps):
-            total = side[row]
+            total = side[row] * denominator if self.lifted else side[row]
             for other, value in right.items():
                 if known := x[other]:
                     total -= value * known
@@ -121,6 +163,11 @@ class Factors:
                 y[row] = weight = side[column] / pivot
                 for other, value in right.items():
                     side[other] -= value * weight
+        if self.lifted:
+            part, denominator = self.lifted.solve_transposed([side[j] for j in self._lifted_columns])
+            y = [value * denominator if value else value for value in y]
+            for row, value in zip(self._lifted_rows, part, strict=True):
+                y[row] = value
         for row, _, _, _, below in reversed(self._steps):
             if below:
                 check()
