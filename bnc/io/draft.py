@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from array import array
+from itertools import pairwise
 
 import numpy as np
 from gmpy2 import mpq
 
-from bnc.io.names import unescape
-from bnc.io.numbers import Coefficients, Limits
+from bnc.io.names import UPPER_HALF, has_escapes, unescape
+from bnc.io.numbers import Coefficients, Limits, restore_stand_ins
 from bnc.io.text import quoted
 from bnc.model.model import Model
 from exactlp import RationalMatrix, Rationals
@@ -40,12 +41,14 @@ class Columns(dict[str, int]):
 
 
 class Draft:
-    def __init__(self) -> None:
+    def __init__(self, text: str) -> None:
+        self.escaped = has_escapes(text)
         self.name = ""
         self.maximize = False
         self.offset: Rational = mpq(0)
         self.coefficients = Coefficients()
         self.limits = Limits()
+        restore_stand_ins(text, self.coefficients, self.limits)
         self.columns = Columns()
         self.integer: set[int] = set()
         self.lower: dict[int, Rational] = {}
@@ -73,7 +76,7 @@ class Draft:
     def triples(self) -> np.ndarray:
         return np.frombuffer(self.entries, dtype=np.intc).reshape(-1, 3).T
 
-    def model(self, *, default_name: str, escaped: bool) -> Model:
+    def model(self, *, default_name: str) -> Model:
         self._note_negative_uppers()
         size = len(self.columns)
         rows, columns, places = self.triples()
@@ -82,21 +85,37 @@ class Draft:
         whole = RationalMatrix.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
         integer = np.zeros(size, dtype=bool)
         integer[list(self.integer)] = True
+        kept = self._join_halves(whole)
+        row_names = [self.row_names[row] for row in kept.tolist()]
         terms = slice(0, whole.indptr[1])
         return Model(
             _spread(size, 0.0, whole.indices[terms], whole.values.take(terms)),
-            whole.take_rows(np.arange(1, whole.shape[0])),
-            _vector(self.row_lower),
-            _vector(self.row_upper),
+            whole.take_rows(kept + 1),
+            _vector(self.row_lower).take(kept),
+            _vector(self.row_upper).take(kept),
             lower=_spread(size, 0.0, list(self.lower), _vector(list(self.lower.values()))),
             upper=_spread(size, math.inf, list(self.upper), _vector(list(self.upper.values()))),
             integer=integer,
             maximize=self.maximize,
             offset=self.offset,
-            variable_names=map(unescape, self.columns) if escaped else self.columns,
-            row_names=map(unescape, self.row_names) if escaped else self.row_names,
+            variable_names=map(unescape, self.columns) if self.escaped else self.columns,
+            row_names=map(unescape, row_names) if self.escaped else row_names,
             name=self.name or default_name,
         )
+
+    def _join_halves(self, whole: RationalMatrix) -> np.ndarray:
+        """Undo the writers' split of a row with two sides, and return the rows that remain."""
+        kept = np.ones(len(self.row_names), dtype=bool)
+        for row, (before, name) in enumerate(pairwise(self.row_names), 1):
+            if (
+                name.endswith(UPPER_HALF)
+                and name == before + UPPER_HALF
+                and kept[row - 1]
+                and (self.row_upper[row - 1], self.row_lower[row]) == (math.inf, -math.inf)
+                and whole.row(row) == whole.row(row + 1)
+            ):
+                self.row_upper[row - 1], kept[row] = self.row_upper[row], False
+        return np.flatnonzero(kept)
 
     def _note_negative_uppers(self) -> None:
         crossed = [column for column, upper in self.upper.items() if column not in self.lower and upper < 0]

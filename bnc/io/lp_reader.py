@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from array import array
 
 from gmpy2 import mpq
 
@@ -12,8 +11,6 @@ from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsuppo
 from bnc.io.text import quoted
 from exactlp.rationals import Rational, data_float
 
-#: Ends the name of the second half of a row with two sides, as the writer splits it.
-UPPER_HALF = "#upper"
 SENSE = re.compile(r"\s*(?:(max)|min)(?:imi[sz]e|imum)?(?![^\s:+-])[ \t]*:?", re.IGNORECASE)
 _COMMENT = re.compile(r"\\[^\n]*")
 _SECTION = re.compile(
@@ -54,27 +51,22 @@ _NAME_NEVER_STARTS = _NUMBER_START | frozenset("+-<>=:*^[]\n" + _END)
 _ZERO, _ONE = mpq(0), mpq(1)
 
 
-def without_comments(text: str) -> str:
-    return _COMMENT.sub("", text)
-
-
 def parse_lp(text: str) -> Draft:
-    return _Reader().parse(text)
+    return _Reader(Draft(text)).parse(text)
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.draft = Draft()
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
         self.tokens = [_END]
         self.at = 0
         self.labels: set[str] = set()
         self.binary: set[int] = set()
-        self.last_row_start = 0
 
     def parse(self, text: str) -> Draft:
         if title := re.search(r"(?im)^\\ ?Problem name: *(\S.*)", text[:1000]):
             self.draft.name = title[1].strip()
-        text = without_comments(text)
+        text = _COMMENT.sub("", text)
         if not text.isascii():
             text = text.translate(_TYPESET)
         sense = SENSE.match(text)
@@ -254,7 +246,7 @@ class _Reader:
         self.draft.offset = self.terms(OBJECTIVE)
 
     def row(self) -> None:
-        draft, name, start = self.draft, self.label(), len(self.draft.entries)
+        draft, name = self.draft, self.label()
         if name in self.labels:
             raise ValueError(f"two rows are named {quoted(name)}")
         opening = self.at
@@ -279,20 +271,7 @@ class _Reader:
             data_float(lower), data_float(upper)
         if name is not None:
             self.labels.add(name)
-        if name and lower == -math.inf and self.completes_last_row(name, start):
-            del draft.entries[start:]
-            draft.row_upper[-1] = upper
-        else:
-            draft.add_row(name or "", lower, upper)
-            self.last_row_start = start
-
-    def completes_last_row(self, name: str, start: int) -> bool:
-        draft = self.draft
-        if not (name.endswith(UPPER_HALF) and draft.row_names[-1:] == [name.removesuffix(UPPER_HALF)]):
-            return False
-        last: array[int] = draft.entries[self.last_row_start : start]
-        this = draft.entries[start:]
-        return draft.row_upper[-1] == math.inf and last[1::3] == this[1::3] and last[2::3] == this[2::3]
+        draft.add_row(name or "", lower, upper)
 
     def bound(self) -> None:
         leading = self.leading_limit()

@@ -10,8 +10,8 @@ from bnc.errors import InputError, Notice
 from bnc.io.draft import Malformed
 from bnc.io.lp_reader import SENSE, parse_lp
 from bnc.io.mps_reader import parse_mps
-from bnc.io.names import has_escapes
-from bnc.io.text import FilePath, read_text
+from bnc.io.text import FilePath, is_stream, read_text, write_whole
+from bnc.io.writers import lp_text, mps_text
 from bnc.model.model import Model
 
 
@@ -23,7 +23,7 @@ def read(path: FilePath) -> Model:
     plain = _unpacked_name(path)
     try:
         draft = parse_lp(text) if _is_lp(text, plain.suffix.lower()) else parse_mps(text)
-        model = draft.model(default_name=plain.stem, escaped=has_escapes(text))
+        model = draft.model(default_name=plain.stem)
     except Malformed as fault:
         raise InputError(f"{path}, line {fault.line}: {fault}") from None
     except ValueError as error:
@@ -31,6 +31,14 @@ def read(path: FilePath) -> Model:
     for notice in draft.notices:
         warnings.warn(f"{path}: {notice}", Notice, stacklevel=2)
     return model
+
+
+def write(model: Model, path: FilePath) -> None:
+    """Write a `.mps` or `.lp` file, packed if the name ends in `.gz`. `read` gives the same model back."""
+    suffix = Path(re.sub(r"(?i)\.gz$", "", Path(path).name)).suffix.lower()
+    if suffix not in (".mps", ".lp") and not is_stream(path):
+        raise InputError(f"{path}: the name must end in .mps or .lp, with or without .gz, to say the format")
+    write_whole(path, lp_text(model) if suffix == ".lp" else mps_text(model))
 
 
 def _unpacked_name(path: FilePath) -> Path:

@@ -55,12 +55,12 @@ _VALUED = {
 
 def parse_mps(text: str) -> Draft:
     try:
-        return _Reader(fixed=False).parse(text)
+        return _Reader(Draft(text), fixed=False).parse(text)
     except Malformed as fault:
         free_fault = fault.with_traceback(None)
         free_fault.__context__ = None  # its frames hold the whole first attempt
     try:
-        return _Reader(fixed=True).parse(text)
+        return _Reader(Draft(text), fixed=True).parse(text)
     except Malformed as fixed_fault:
         # The format that got further is the one that the file is in.
         raise (fixed_fault if fixed_fault.line > free_fault.line else free_fault) from None
@@ -79,9 +79,9 @@ def _fixed_fields(line: str) -> list[str]:
 
 
 class _Reader:
-    def __init__(self, *, fixed: bool) -> None:
+    def __init__(self, draft: Draft, *, fixed: bool) -> None:
         self.fixed = fixed
-        self.draft = Draft()
+        self.draft = draft
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.objective: str | None = None
@@ -221,7 +221,7 @@ class _Reader:
             fields = self.without_comment(fields)
             if len(fields) not in (3, 5):
                 raise ValueError(
-                    f"expected a column, then one or two pairs of row and value, found {quoted(' '.join(fields))}"
+                    f"expected a column and one or two rows with values, found {quoted(' '.join(fields))}"
                 )
             for name in fields[1::2]:
                 self.find_row(name)

@@ -6,6 +6,10 @@ import re
 
 #: A file whose first line is this comment has its names escaped.
 ESCAPE_NOTE = "bnc names 1: #XX in a name is a byte of its UTF-8 text, in hexadecimal"
+#: Ends the name of the second half of a row with two sides, where a writer has to split it.
+UPPER_HALF = "#upper"
+#: Goes before a name that would be empty, or start as a solution file's comments do.
+_LEAD = "_#_"
 
 
 def has_escapes(text: str) -> bool:
@@ -13,20 +17,19 @@ def has_escapes(text: str) -> bool:
 
 
 def escape(name: str, forbidden: re.Pattern[str]) -> str:
-    """`name` with every match of `forbidden`, and every `#`, escaped. The empty name is `_#`."""
-    marked = forbidden.sub(lambda match: _hex(match[0]), name.replace("#", _hex("#")))
-    return marked or "_#"
+    """`name` with every `#` escaped, and every character at which `forbidden` matches."""
+    places = {match.start() for match in forbidden.finditer(name)}
+    if places or "#" in name:
+        name = "".join(_hex(c) if c == "#" or place in places else c for place, c in enumerate(name))
+    return _LEAD + name if name[:1] in ("", "#") else name
 
 
 def unescape(name: str) -> str:
-    if name == "_#":
-        return ""
-    return re.sub(
-        r"(?:#[0-9A-F]{2})+",
-        lambda run: bytes.fromhex(run[0].replace("#", "")).decode(errors="replace"),
-        name,
-    )
+    def decode(run: re.Match[str]) -> str:
+        return bytes.fromhex(run[0].replace("#", "")).decode(errors="replace")
+
+    return re.sub(r"(?:#[0-9A-F]{2})+", decode, name.removeprefix(_LEAD))
 
 
-def _hex(text: str) -> str:
-    return "".join(f"#{byte:02X}" for byte in text.encode(errors="replace"))
+def _hex(character: str) -> str:
+    return "".join(f"#{byte:02X}" for byte in character.encode(errors="replace"))

@@ -30,7 +30,7 @@ _CBC_ENTRY = re.compile(r"(?:\*\*)?\s*(\d+)\s+(\S.*?)\s+(\S+)\s+\S+")
 _HIGHS_TABLE = re.compile(r"Columns\s+Index\s+Status\s+Lower\s+Upper\s+Primal\s+Dual")
 #: What would make a name's line read as a comment, a header, or another name.
 _UNSAFE = re.compile(
-    r"[^\S ]|[\x00-\x1f\ufeff]|^[ =\\<{]| $|(?i:(?<=^objective value)|(?<=^solution status)):|^Model(?= status$)"
+    r"[^\S ]|[\x00-\x1f\ufeff]|^[ #=]| $|(?<=^objective value):|(?<=^solution status):", re.IGNORECASE
 )
 _LARGEST = mpq(10) ** MAX_EXPONENT
 
@@ -58,9 +58,8 @@ def write_solution(model: Model, values: Any, path: FilePath) -> None:
     point = model.point(values).tolist()
     objective = sum(c * x for c, x in zip(model.exact.cost.tolist(), point, strict=True) if x) + model.offset
     names, lines = model.variable_names, [f"=obj= {spell(objective)}"]
-    if any(not name or name[0] == "#" or _UNSAFE.search(name) for name in names):
-        # An escape starts with "#", as a comment does, so these lines start with a blank.
-        names = tuple(" " + escape(name, _UNSAFE) for name in names)
+    if any(not name or _UNSAFE.search(name) for name in names):
+        names = tuple(escape(name, _UNSAFE) for name in names)
         lines.insert(0, f"# {ESCAPE_NOTE}")
     lines += [f"{name} {spell(value)}" for name, value in zip(names, point, strict=True)]
     write_whole(path, "\n".join(lines) + "\n")
@@ -125,7 +124,7 @@ def _entries(text: str) -> Iterator[_Entry]:
         return _from_highs_table(lines)
     if _CBC_HEADER.match(start):
         return _from_cbc(lines)
-    return _from_pairs(lines, escaped=has_escapes(text))
+    return _from_pairs(lines)
 
 
 def _pair(number: int, line: str) -> _Entry:
@@ -136,14 +135,14 @@ def _pair(number: int, line: str) -> _Entry:
     return _Entry(number, fields[0], fields[1])
 
 
-def _from_pairs(lines: Iterator[tuple[int, str]], *, escaped: bool) -> Iterator[_Entry]:
+def _from_pairs(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
     """SCIP, Gurobi, MIPLIB and bnc."""
     for number, line in lines:
         if claim := _CLAIM.match(line):
             yield _Entry(number, None, claim[claim.lastindex or 0])
         elif line.lower() in ("no solution available", "=infeas="):
             raise Malformed(number, _NO_SOLUTION)
-        elif line.lower().startswith("solution status:") or (line[0] == "#" and not (escaped and number > 1)):
+        elif line.lower().startswith("solution status:") or line[0] == "#":
             continue
         else:
             name, mark, rest = line.rpartition("(obj:")
@@ -176,7 +175,7 @@ def _from_highs_table(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
     for number, line in lines:
         if line == "Rows":
             break
-        # Index, status if there is a basis, two bounds, the value, its dual if any, the type if any, the name.
+        # Position, status, two bounds, value, dual, type and name; status, dual and type may be absent.
         found = re.fullmatch(
             r"\d+\s+(?:[A-Z]{2}\s+)?\S+\s+\S+\s+([-+\d.]\S*)\s+(?:[-+\d.]\S*\s+)?(\S.*)", line
         )

@@ -11,6 +11,7 @@ import lzma
 import os
 import re
 import stat
+import sys
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+|/\d+)?")
 
 
@@ -75,7 +77,10 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
             content = gzip.compress(content, compresslevel=6, mtime=0)
     try:
         if is_stream(path):
-            with open(path, "ab") as stream:
+            # Opened anew, a redirected standard output would lose its place in the file.
+            sys.stdout.flush()
+            descriptor = _STANDARD_STREAMS.get(os.fspath(path))
+            with open(descriptor or path, "ab", closefd=not descriptor) as stream:
                 stream.write(content)
         else:
             _replace(Path(os.path.realpath(path)), content)
@@ -86,8 +91,8 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
 
 
 def is_stream(path: FilePath) -> bool:
-    """Whether the path is a device, a pipe or an open descriptor, which must be written in place."""
-    if re.fullmatch(r"/dev/(stdout|stderr|fd/\d+)", os.fspath(path)):
+    """Whether the path is a device, a pipe or a standard stream, which must be written in place."""
+    if os.fspath(path) in _STANDARD_STREAMS:
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 

@@ -1,0 +1,100 @@
+"""`bnc check`: any solver's solution file, judged exactly."""
+
+from __future__ import annotations
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import bnc
+from bnc.cli import Command, output_path
+from bnc.cli.command import DONE, FAULT
+from bnc.cli.options import seconds
+from bnc.cli.results import exact_text, printable, say, write_json
+
+if TYPE_CHECKING:
+    from bnc.model.checking import SolutionCheck
+
+CHECK_FORMAT = 1
+
+
+def _configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
+    add("solution", type=Path, metavar="SOLUTION", help="a solution file of SCIP, HiGHS, Gurobi, CBC or bnc")
+    add(
+        "--repair", type=output_path, metavar="FILE", help="keep the integers, recompute the rest, write that"
+    )
+    add("--time-limit", type=seconds, metavar="S", help="for recomputing; the verdict needs none")
+    add("--json", type=output_path, metavar="FILE", help="write the findings as JSON")
+    add("--quiet", action="store_true", help="count the violations, but do not list them")
+
+
+def _run(args: Namespace) -> int:
+    from bnc.io import write_solution
+    from bnc.model.checking import check_solution
+
+    model = bnc.read(args.model)
+    check = check_solution(model, args.solution, repair=bool(args.repair), time_limit=args.time_limit)
+    if args.json:
+        write_json(args.json, _as_json(check))
+    if args.repair and check.repaired is not None:
+        write_solution(model, check.repaired, args.repair)
+    elif args.repair:
+        warnings.warn(f"{args.repair} is not written: no feasible point was found", bnc.Notice, stacklevel=1)
+    say(args, _verdict(check))
+    if not args.quiet:
+        say(args, _violations(check))
+    say(args, _completion(check, args.repair))
+    return DONE if check.feasible else FAULT
+
+
+def _verdict(check: SolutionCheck) -> Iterator[str]:
+    counts = Counter(violation.kind for violation in check.violations)
+    tally = ", ".join(f"{count} {kind} violation{'s' * (count > 1)}" for kind, count in counts.items())
+    yield f"verdict:   {'feasible, exactly' if check.feasible else f'infeasible: {tally}'}"
+    yield f"objective: {exact_text(check.objective)}"
+    if check.claimed_objective not in (None, check.objective):
+        yield f"claimed:   {exact_text(check.claimed_objective)}"
+
+
+def _violations(check: SolutionCheck) -> Iterator[str]:
+    for found in check.violations:
+        side = "below" if found.value < found.limit else "above"
+        miss = f"{side} {exact_text(found.limit)} by {exact_text(found.size)}"
+        yield f"  {found.kind} {printable(found.name)}: {miss}"
+
+
+def _completion(check: SolutionCheck, written: Path | None) -> Iterator[str]:
+    if check.completable is None:
+        yield "repair:    undecided: the time ran out"
+    elif not check.completable:
+        yield "repair:    its integer values cannot be completed to a feasible point"
+    elif check.repaired is not None:
+        objective = exact_text(check.repaired_objective)
+        yield f"repair:    its integer values can be completed to a feasible point"
+        yield f"           objective {objective}"
+        if check.unbounded:
+            yield "           with these integers the objective is unbounded"
+        yield f"           written to {written}" if written else "           --repair FILE writes it"
+
+
+def _as_json(check: SolutionCheck) -> dict[str, Any]:
+    repaired = None if check.repaired is None else {name: x for name, x in check.repaired.items() if x}
+    return {
+        "format": CHECK_FORMAT,
+        "feasible": check.feasible,
+        "objective": check.objective,
+        "claimed_objective": check.claimed_objective,
+        "violations": [found._asdict() | {"size": found.size} for found in check.violations],
+        "completable": check.completable,
+        "unbounded": check.unbounded,
+        "repaired_objective": check.repaired_objective,
+        "repaired": repaired,
+    }
+
+
+command = Command("Judge any solver's solution file exactly, and repair it", _configure, _run)
