@@ -1,0 +1,83 @@
+"""How a check ends: with a report, or with a failure."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from bnc.plugins.cuts import Cut
+from bnc.testing.case import Case
+from exactlp.rationals import Floats, Rational
+
+
+@dataclass
+class Report:
+    """What a run has checked. For a propagator, `cuts` counts bounds; for a lazy constraint, refusals."""
+
+    name: str
+    models: int = 0
+    nodes: int = 0
+    cuts: int = 0
+    local_cuts: int = 0
+    #: The cuts by kind of model, where the kit chose the models.
+    cuts_by_kind: Counter[str] = field(default_factory=Counter)
+    #: Nodes at which an exact separator's family had a violated member.
+    exact_nodes: int = 0
+    #: Searches with the plug-in whose optimum was compared.
+    optima: int = 0
+    #: Models that could not be enumerated.
+    too_large: int = 0
+    seconds: float = 0.0
+    #: What `cuts` and `nodes` count.
+    units: tuple[str, str] = ("cuts", "nodes")
+
+    def counts(self) -> str:
+        local = f" ({self.local_cuts} local)" if self.local_cuts else ""
+        return f"{self.cuts} {self.units[0]}{local} checked at {self.nodes} {self.units[1]} of {self.models} models"
+
+    def __str__(self) -> str:
+        lines = [f"{self.name} passed: {self.counts()}, in {self.seconds:.1f} s."]
+        if kinds := (+self.cuts_by_kind).most_common():
+            shown = ", ".join(f"{kind} ({count})" for kind, count in kinds[:5])
+            lines.append(f"Most came from {shown}." if len(kinds) > 5 else f"They came from {shown}.")
+        if self.exact_nodes:
+            lines.append(
+                f"It found a cut at all {self.exact_nodes} nodes where its family has a violated member."
+            )
+        if self.optima:
+            lines.append(f"The optimum was unchanged in {self.optima} searches.")
+        if self.too_large:
+            lines.append(f"{self.too_large} more models were skipped as too large to enumerate.")
+        return "\n".join(lines)
+
+
+class Failure(AssertionError):
+    """A plug-in broke its contract. The message shows the smallest example found.
+
+    `kind` is "invalid", "not-violated", "missed", "changed-input", "not-repeatable", "malformed", "crashed",
+    "wrong-optimum", "wrong-verdict", "assertion" or "nothing-checked". `case` fails again when it is passed
+    to the same check, and `reproduction` is source code that does so.
+    """
+
+    kind: str
+    report: Report
+    case: Case | None = None
+    point: Floats | None = None
+    cut: Cut | None = None
+    solution: tuple[Fraction, ...] | None = None
+    reproduction: str = ""
+
+
+@dataclass(eq=False)
+class Fault(Exception):
+    """What went wrong in one trial, before it is shrunk and written up."""
+
+    kind: str
+    headline: str
+    cut: Cut | None = None
+    solution: list[Rational] | None = None
+    hint: str = ""
+    #: Filled in by the trial.
+    case: Case | None = None
+    point: Floats | None = None
