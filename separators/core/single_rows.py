@@ -1,0 +1,48 @@
+"""Combinations of one row each."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+import bnc
+from separators.core.derive import Combinations
+from separators.core.system import System, VariableBounds, is_binary, is_fractional
+
+
+def single_rows(node: bnc.Node, system: System, bounds: VariableBounds, *, flows: bool) -> Combinations:
+    """The finite sides of the model's rows that hold a fractional variable or, with `flows`, a column with
+    a variable upper bound. They start at a random row, so that a limit on work spares none for ever."""
+    count = node.rows.from_model
+    combinations = Combinations.empty(2 * count, 2 * count)
+    if count:
+        _select(system, bounds, count, int(node.rng.integers(count)), flows, combinations)
+    return combinations
+
+
+@njit(cache=True)
+def _select(
+    system: System, bounds: VariableBounds, count: int, first: int, flows: bool, chosen: Combinations
+) -> None:
+    for step in range(count):
+        row = (first + step) % count
+        start, end = system.indptr[row], system.indptr[row + 1]
+        fractional, switched, uniform = False, False, True
+        for entry in range(start, end):
+            j = system.indices[entry]
+            fractional = fractional or is_fractional(system, j)
+            uniform = uniform and is_binary(system, j) and abs(system.data[entry]) == 1
+            for place in range(2 * j, 2 * j + 2):
+                if bounds.row[place] >= 0 and bounds.row[place] != row:
+                    switched = True
+                    other = 2 * system.indptr[bounds.row[place]] + 1 - bounds.entry[place]
+                    fractional = fractional or is_fractional(system, system.indices[other])
+        # A row of binaries with unit weights is its own convex hull.
+        if uniform or not fractional or (flows and not switched):
+            continue
+        slack = system.columns + row
+        for sign in range(-1, 2, 2):
+            if abs(system.upper[slack] if sign > 0 else system.lower[slack]) < np.inf:
+                size = chosen.size[0]
+                chosen.rows[size], chosen.weights[size], chosen.indptr[size + 1] = row, sign, size + 1
+                chosen.size[0] += 1
