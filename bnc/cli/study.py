@@ -7,7 +7,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from bnc.cli import Command
+from bnc.cli.command import DONE, INTERRUPTED, Command
 from bnc.errors import InputError, Notice
 
 
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
     study = read_study(args.study)
     directory = args.out or args.study.with_suffix(".results")
-    status = 0
+    status = DONE
     if args.no_run:
         if not directory.is_dir():
             raise InputError(f"{directory}: no runs are stored there")
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
                 progress=not args.quiet,
             )
         except KeyboardInterrupt:
-            comparison, status = study.load(directory), 130
+            comparison, status = study.load(directory), INTERRUPTED
     comparison.write(directory)
     print(comparison.markdown(), end="")
     if any(run.failed and run.status != "killed" for run in comparison.runs) and not args.retry_failed:

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import platform
+import re
 import signal
 import subprocess
 import sys
@@ -27,6 +28,7 @@ from bnc.studies.runs import result_fault
 Record = dict[str, Any]
 _BNC = "import sys; from bnc.cli.main import main; sys.exit(main())"
 _LOG_BYTES = 4000
+_NO_MEMORY = re.compile("MemoryError|out of memory|bad_alloc")
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _judge(process: Record, answer: Path, log: str) -> Record:
     elif code == 0:
         status, error = "crashed", "it wrote no --json file"
     else:
-        status = "refused" if code == 2 else "out_of_memory" if "MemoryError" in last_line else "crashed"
+        status = "refused" if code == 2 else "out_of_memory" if _NO_MEMORY.search(last_line) else "crashed"
         error = last_line or f"exit status {code}"
     return {"status": status, "error": error, "log": log}
 

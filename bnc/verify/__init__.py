@@ -1,0 +1,8 @@
+"""A streaming checker of VIPR certificates, in exact arithmetic. It shares no code with the search.
+
+The format is from Cheung, Gleixner and Steffy, "Verifying integer programming results" (IPCO 2017).
+"""
+
+from bnc.verify.certificate import Verdict, verify
+
+__all__ = ["Verdict", "verify"]

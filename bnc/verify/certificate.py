@@ -1,0 +1,107 @@
+"""Checking a whole certificate."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from gmpy2 import mpq
+
+from bnc.verify.problem import Problem
+from bnc.verify.proof import Proof
+from bnc.verify.rules import Fault
+from bnc.verify.same_model import match
+from bnc.verify.tokens import open_tokens
+
+if TYPE_CHECKING:
+    from bnc.model.model import Model
+
+VERDICT_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """True if the certificate is valid. Only then are `infeasible`, `lower` and `upper` set."""
+
+    valid: bool
+    infeasible: bool = False
+    #: Proved limits on the optimum, or None. With a model they are in its sense, and include its constant.
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+    #: How many derivations passed.
+    steps: int = 0
+    #: What is wrong, and where: the step's index and name if a step is at fault, and the line.
+    fault: str | None = None
+    step: int | None = None
+    step_name: str | None = None
+    line: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        if not self.valid:
+            place = "" if self.line is None else f"line {self.line}: "
+            step = "" if self.step is None else f"step {self.step} ({self.step_name}): "
+            return f"rejected: {place}{step}{self.fault}"
+        lower, upper = _text(self.lower), _text(self.upper)
+        if self.infeasible:
+            claim = "the problem is infeasible"
+        elif lower and upper:
+            claim = f"the optimum is {lower}" if lower == upper else f"the optimum is from {lower} to {upper}"
+        elif lower or upper:
+            claim = f"the optimum is at least {lower}" if lower else f"the optimum is at most {upper}"
+        else:
+            claim = "it claims nothing about the optimum"
+        return f"verified: {claim} ({self.steps} step{'s' * (self.steps != 1)})"
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of a `--json` file."""
+        return {
+            "format": VERDICT_FORMAT,
+            **vars(self),
+            "lower": _text(self.lower),
+            "upper": _text(self.upper),
+        }
+
+
+def verify(
+    certificate: str | os.PathLike[str], *, model: Model | str | os.PathLike[str] | None = None
+) -> Verdict:
+    """Check a VIPR file, plain or gzipped, and that it speaks of `model`, a model or its file.
+
+    A proof that fails gives a false `Verdict`. A file that is not in the format raises `InputError`.
+    """
+    if isinstance(model, str | os.PathLike):
+        from bnc.io import read
+
+        model = read(model)
+    with open_tokens(certificate) as tokens:
+        problem = Problem(tokens)
+        try:
+            sign, offset = (1, Fraction(0)) if model is None else (match(problem, model), model.offset)
+        except Fault as fault:
+            return Verdict(valid=False, fault=f"the certificate speaks of another model: {fault}")
+        proof = Proof(tokens, problem)
+        try:
+            proof.check()
+        except Fault as fault:
+            return Verdict(
+                valid=False,
+                steps=proof.steps,
+                fault=str(fault),
+                step=proof.step,
+                step_name=proof.name,
+                line=proof.line,
+            )
+    lower, upper = (
+        None if limit is None else sign * Fraction(int(limit.numerator), int(limit.denominator)) + offset
+        for limit in (proof.lower, proof.upper)[::sign]
+    )
+    return Verdict(valid=True, infeasible=proof.infeasible, lower=lower, upper=upper, steps=proof.steps)
+
+
+def _text(value: Fraction | None) -> str | None:
+    return None if value is None else str(mpq(value))  # Python refuses to print very long integers
