@@ -53,9 +53,9 @@ class Vertex:
                 self.status[variable] = BASIC
 
     @property
-    def lifted(self) -> bool:
+    def heavy(self) -> bool:
         """Whether the numbers are long, so that each pivot costs as much as a fresh start."""
-        return self._factors.lifted is not None
+        return self._factors.heavy
 
     def rest(self, variable: int, wanted: int) -> None:
         """Put a nonbasic variable on the wanted bound, or else on the other, or else at zero."""
@@ -109,7 +109,7 @@ class Vertex:
         """Replace the variable at `position`, which has reached a bound. Consumes `column`."""
         self.status[self.basic[position]], self.status[entering] = leaves_at, BASIC
         self.basic[position] = entering
-        if len(self._updates) < _MOST_UPDATES and not self.lifted:
+        if len(self._updates) < _MOST_UPDATES and not self.heavy:
             self._updates.append((position, column.pop(position), column))
         else:
             self._factorise(regular=True)

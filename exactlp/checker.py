@@ -11,11 +11,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from gmpy2 import lcm, mpfr, mpq, mpz
 
-from exactlp.matrix import RationalMatrix
 from exactlp.program import Program
-from exactlp.rationals import Rational, rational
+from exactlp.rationals import Indices, Rational, rational
 from exactlp.solution import Solution
 
 
@@ -48,11 +48,20 @@ def check(program: Program, solution: Solution, *, tolerance: Any = 0) -> list[s
     )
 
 
+def require_proof(program: Program, solution: Solution, tolerance: Any) -> None:
+    """Let no answer out whose evidence fails."""
+    allowed = 0 if solution.exact else tolerance
+    if solution.status != "stopped" and (faults := check(program, solution, tolerance=allowed)):
+        raise AssertionError(f"the exact solve failed its own check, which is a bug: {faults[0]}")
+
+
 class _Judge:
     """Columns and rows stand in one list. A vector is held as integers over one denominator."""
 
     def __init__(self, program: Program) -> None:
-        self.matrix = program.matrix
+        self.shape = program.matrix.shape
+        self.rows, self.columns = program.matrix.entry_rows(), program.matrix.indices
+        self.entries = _array(program.matrix.values.tolist())
         self.cost = program.cost.tolist()
         self.lower = program.lower.tolist() + program.row_lower.tolist()
         self.upper = program.upper.tolist() + program.row_upper.tolist()
@@ -81,7 +90,7 @@ class _Judge:
     def _within(self, x: list[Rational], lower: list[Any], upper: list[Any], slack: Any, what: str) -> Any:
         """Yields the violated bounds and rows, and returns the cost."""
         whole, scale = _integers(x)
-        for k, value in enumerate(whole + _times(self.matrix, whole)):
+        for k, value in enumerate(whole + self._times(whole, self.columns, self.rows, self.shape[0])):
             if lower[k] != -math.inf and value < (lower[k] - slack) * scale:
                 yield f"{what} puts {self._name(k)} too low by {_shown(lower[k] - mpq(value) / scale)}"
             if upper[k] != math.inf and value > (upper[k] + slack) * scale:
@@ -91,7 +100,8 @@ class _Judge:
     def _bound(self, cost: list[Rational], y: list[Rational], slack: Any) -> Any:
         """Yields the multipliers that need a missing bound, and returns the bound from all others."""
         whole, scale = _integers(y)
-        reduced = [c * scale - a for c, a in zip(cost, _times(self.matrix.transposed, whole), strict=True)]
+        products = self._times(whole, self.rows, self.columns, self.shape[1])
+        reduced = [c * scale - product for c, product in zip(cost, products, strict=True)]
         total = mpq(0)
         for k, weight in enumerate(reduced + whole):
             if weight:
@@ -101,6 +111,15 @@ class _Judge:
                 elif abs(weight) > slack * scale:
                     yield f"the multiplier of {self._name(k)} has the wrong sign: {_shown(mpq(weight) / scale)}"
         return total / scale
+
+    def _times(self, vector: list[Any], sources: Indices, targets: Indices, size: int) -> list[Any]:
+        """The product with the matrix or its transpose, in slices so that long numbers take little memory."""
+        factors, sums = _array(vector), _array([mpq(0)] * size)
+        used = np.flatnonzero(factors.astype(bool)[sources])
+        for first in range(0, len(used), 4096):
+            part = used[first : first + 4096]
+            np.add.at(sums, targets[part], self.entries[part] * factors[sources[part]])
+        return list(sums.tolist())
 
     def _name(self, k: int) -> str:
         return f"column {k}" if k < len(self.cost) else f"row {k - len(self.cost)}"
@@ -114,13 +133,8 @@ def _integers(vector: Sequence[Rational]) -> tuple[list[Any], Any]:
     return [value.numerator * (scale // value.denominator) if value else 0 for value in vector], scale
 
 
-def _times(matrix: RationalMatrix, vector: list[Any]) -> list[Any]:
-    sums = [mpq(0)] * matrix.shape[0]
-    entries = zip(matrix.entry_rows().tolist(), matrix.indices.tolist(), matrix.values.tolist(), strict=True)
-    for row, column, value in entries:
-        if vector[column]:
-            sums[row] += value * vector[column]
-    return sums
+def _array(values: list[Any]) -> Any:
+    return np.fromiter(values, dtype=object, count=len(values))
 
 
 def _shown(value: Rational) -> str:

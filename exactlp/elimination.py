@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import heapq
 import math
+import sys
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from exactlp.deadline import Deadline
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
 
 Entries: TypeAlias = dict[int, Rational]
 _SMALL_NUCLEUS = 30  # rows; always eliminated
-_WORK_ALLOWED = 15_000  # operations on short fractions: about what lifting costs at the least
+_LARGE_NUCLEUS = 1000  # rows; worth loading numba for, if it is heavy at all
+_WORK_OF_LIFTING = 15_000  # operations on short fractions: about what lifting costs at the least
+_WORK_OF_LOADING = 400_000  # the same for loading numba and the kernels
 _BITS_PER_OPERATION = 200
 
 
@@ -34,7 +37,8 @@ class Factors:
     """Factors of the matrix with the given sparse `columns`, which it consumes.
 
     It may be singular or not square: `pivots` lists the rows and columns of a regular part of full
-    rank, and the solves are meant for a matrix that is all such a part. `regular` promises that it is.
+    rank, and the solves are meant for a matrix that is all such a part. `regular` promises that it is. `heavy`
+    says that elimination was not cheap.
     """
 
     def __init__(
@@ -54,7 +58,14 @@ class Factors:
         self._eliminate_singletons()
         singletons = len(self._steps)
         nucleus = {row: dict(entries) for row, entries in enumerate(self._rows) if entries}
-        if nucleus and not self._eliminate_nucleus(len(nucleus)):
+        allowed = _WORK_OF_LIFTING + 10 * len(nucleus) if len(nucleus) > _SMALL_NUCLEUS else math.inf
+        self.heavy = bool(nucleus) and not self._eliminate_nucleus(allowed)
+        if not self.heavy:
+            return
+        # Whichever way a regular matrix takes, the solves give the same numbers.
+        if "exactlp.lifting" not in sys.modules and len(nucleus) < _LARGE_NUCLEUS:
+            self._eliminate_nucleus(_WORK_OF_LOADING)
+        if not len(self._steps) == height == len(columns):
             del self._steps[singletons:]
             self._lift(nucleus, regular)
 
@@ -88,10 +99,9 @@ class Factors:
                 step = self._pivot(row, next(iter(rows[row])))
                 waiting += [other for other in step.below if len(rows[other]) == 1]
 
-    def _eliminate_nucleus(self, size: int) -> bool:
-        """Whether it was done within the work that it is worth."""
+    def _eliminate_nucleus(self, allowed: float) -> bool:
+        """Whether it was done within the `allowed` work."""
         rows, columns = self._rows, self._columns
-        allowed = _WORK_ALLOWED + 10 * size if size > _SMALL_NUCLEUS else math.inf
         queue = [(len(entries), column) for column, entries in enumerate(columns) if entries]
         heapq.heapify(queue)
         while queue:

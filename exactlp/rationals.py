@@ -188,14 +188,11 @@ class Rationals:
 
     def tolist(self) -> list[Rational]:
         """Every entry as an `mpq`, or a float infinity. Equal doubles share one object."""
-        distinct, where = np.unique(self.floats, return_inverse=True)
-        table = np.empty(len(distinct), dtype=object)
-        table[:] = [value if math.isinf(value) else mpq(value) for value in distinct.tolist()]
-        entries = table[where]
         if self.residue is not None:
-            inexact = self.inexact()
-            entries[inexact] = self.residue[inexact]
-        return list(entries.tolist())
+            entries, exact = self.residue.copy(), ~self.inexact()
+            entries[exact] = _shared_objects(self.floats[exact])
+            return list(entries.tolist())
+        return list(_shared_objects(self.floats).tolist())
 
     def below(self) -> Floats:
         """Doubles that do not exceed the entries."""
@@ -207,6 +204,13 @@ class Rationals:
     def above(self) -> Floats:
         """Doubles that are not below the entries."""
         return 0.0 - (-self).below()
+
+
+def _shared_objects(floats: Floats) -> NDArray[np.object_]:
+    distinct = np.unique(floats)
+    # gmpy2 converts two ints faster than one float.
+    exact = (value if math.isinf(value) else mpq(*value.as_integer_ratio()) for value in distinct.tolist())
+    return np.fromiter(exact, dtype=object, count=len(distinct))[np.searchsorted(distinct, floats)]
 
 
 def _fits_doubles(values: NDArray[Any]) -> bool:

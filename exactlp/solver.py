@@ -44,10 +44,7 @@ def solve(
     """
     rows, columns = program.matrix.shape
     start = None if basis is None else joined(basis, columns, rows)
-    if tolerance is not None:
-        tolerance = rational(tolerance)
-        if not 0 <= tolerance < math.inf:
-            raise ValueError("the tolerance must be finite and not negative")
+    tolerance = valid_tolerance(tolerance)
     factory = None if backend is None else highs.backend(backend)
     if not rows * columns or (rows * columns <= _TINY and isinstance(backend, str)):
         factory = None
@@ -59,6 +56,16 @@ def solve(
     return dataclasses.replace(solution, pivots=run.pivots, refinements=run.refinements)
 
 
+def valid_tolerance(tolerance: Any) -> Rational:
+    """As a rational, which is zero for None."""
+    try:
+        if 0 <= (exact := rational(0 if tolerance is None else tolerance)) < math.inf:
+            return exact
+    except ValueError as error:
+        raise ValueError(f"tolerance: {error}") from None
+    raise ValueError("tolerance: it must be finite and not negative")
+
+
 class _Run:
     """Cheap ways first. Each leaves its best basis in `statuses` for the next, and the last cannot fail."""
 
@@ -67,7 +74,7 @@ class _Run:
         self.pivots = self.refinements = 0
         self._simplex: Simplex | None = None
 
-    def solve(self, tolerance: Rational | None = None, has_optimum: bool = False) -> Solution:
+    def solve(self, tolerance: Rational = ZERO, has_optimum: bool = False) -> Solution:
         form = self.form
         form.deadline.check()
         if any(low > high for low, high in zip(form.lower, form.upper, strict=True)):
@@ -81,7 +88,7 @@ class _Run:
         assert solution is not None
         return solution
 
-    def _follow_advice(self, backend: highs.Backend, tolerance: Rational | None) -> Solution | None:
+    def _follow_advice(self, backend: highs.Backend, tolerance: Rational) -> Solution | None:
         form, scaled = self.form, Scaled(self.form.program)
         adviser = Adviser(backend, scaled.matrix, form.deadline)
         advice = adviser.advise(scaled.cost, scaled.lower, scaled.upper, self.statuses)
@@ -121,7 +128,7 @@ class _Run:
             self._simplex = Simplex(form, slack_basis if self.statuses is None else self.statuses.tolist())
         simplex, before = self._simplex, self._simplex.pivots
         cheap = (
-            0 if simplex.vertex.lifted else _PIVOT_WORK // (1 + form.size + len(form.program.matrix.values))
+            0 if simplex.vertex.heavy else _PIVOT_WORK // (1 + form.size + len(form.program.matrix.values))
         )
         try:
             return simplex.run(math.inf if to_the_end else cheap, suspect)
