@@ -10,11 +10,12 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from bnc.errors import InputError
+from bnc.errors import InputError, Notice
 
 __all__ = ["connect"]
 
@@ -22,7 +23,7 @@ MAX_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 180
 # Dask opens an HTTP port even without a dashboard: keep it on loopback, and give it nothing to serve.
-_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+_NO_DASHBOARD: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
 _CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -44,26 +45,22 @@ def connect(workers: int | None = None, scheduler: Any = None) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError("workers and schedulers need Dask: pip install 'bnc-framework[cluster]'") from None
-    if isinstance(scheduler, distributed.Client):
-        yield scheduler
-    elif workers is not None:
-        with _local_cluster(workers) as client:
+    with ExitStack() as stack:
+        if isinstance(scheduler, distributed.Client):
+            client = scheduler
+        elif workers is not None:
+            client = stack.enter_context(_local_cluster(workers))
+        elif isinstance(scheduler, str):
+            try:
+                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(f"{scheduler}: cannot reach a Dask scheduler there ({error})") from None
+        else:
+            raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
+        if not client.nthreads():
+            warnings.warn("the Dask cluster has no workers yet: waiting for one", Notice, stacklevel=3)
+        with client.as_current():  # for `distributed.wait` and its like; the user's default client stays
             yield client
-    elif isinstance(scheduler, str):
-        try:
-            client = distributed.Client(scheduler, timeout=_connect_seconds(), set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{scheduler}: cannot reach a Dask scheduler there ({error})") from None
-        with client:
-            yield client
-    else:
-        raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
-
-
-def _connect_seconds() -> Any:
-    import dask
-
-    return dask.config.get("distributed.comm.timeouts.connect")
 
 
 @contextmanager

@@ -15,13 +15,14 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from bnc.cluster import single_threaded
+from bnc.errors import InputError
 from bnc.studies import inputs
 from bnc.studies.runs import result_fault
 
@@ -183,6 +184,10 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, finished: Callable[[Job, Re
                 except distributed.KilledWorker:
                     record = {"status": "killed", "error": "each worker that took it was lost"}
                 finished(out.pop(future), record)
+    except CancelledError:
+        raise InputError(
+            "the Dask scheduler is lost, or cancelled the runs; those that ended are stored"
+        ) from None
     finally:
         if out and client.status == "running":
             client.cancel(list(out))

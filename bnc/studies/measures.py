@@ -23,8 +23,8 @@ def direction(runs: Sequence[Run]) -> int:
             return -1 if run.result["maximize"] else 1
         # The bounds move toward the objective, which comes last.
         path = [finite(run.result.get(key)) for key in ("lp_bound", "root_bound", "bound")]
-        known = [value for value in (*path, run.objective) if value is not None]
-        if known and abs(step := float(known[-1]) - float(known[0])) > 1e-6 * abs(known[0]) + 1e-9:
+        known = [float(value) for value in (*path, run.objective) if value is not None]
+        if known and abs(step := known[-1] - known[0]) > 1e-6 * abs(known[0]) + 1e-9:
             widest = max(widest, step, key=abs)
     return (widest > 0) - (widest < 0)
 

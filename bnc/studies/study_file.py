@@ -41,7 +41,7 @@ def _study(table: dict[str, Any], path: Path) -> Study:
     ]
     names = Counter(instance.name for instance, _ in found)
     instances = [replace(one, name=longer) if names[one.name] > 1 else one for one, longer in found]
-    options = {"name": path.stem} | {key: table[key] for key in _OPTIONS if key in table}
+    options: dict[str, Any] = {"name": path.stem} | {key: table[key] for key in _OPTIONS if key in table}
     if type(options.get("seeds")) is int:
         options["seeds"] = range(min(options["seeds"], MAX_RUNS + 1))
     settings = list(_settings(table["settings"])) if "settings" in table else None

@@ -64,6 +64,7 @@ class Table:
     def _numeric(self) -> list[bool]:
         return [
             any(isinstance(row[column], numbers.Number) for row in self.rows)
+            or all(row[column] is None for row in self.rows)
             for column in range(len(self.header))
         ]
 
