@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from bnc.errors import DebugSolutionError, InputError, Notice
     from bnc.io import read, write
     from bnc.model.builder import ModelBuilder
+    from bnc.model.checking import SolutionCheck, check_solution
     from bnc.model.model import Model
     from bnc.plugins.cuts import Cut, CutBatch, Rows
     from bnc.plugins.kinds import (
@@ -60,7 +61,9 @@ __all__ = [
     "Rows",
     "Separator",
     "Settings",
+    "SolutionCheck",
     "Tighten",
+    "check_solution",
     "read",
     "select_separators",
     "solve",
@@ -72,6 +75,7 @@ _HOMES = {
     "bnc.errors": "DebugSolutionError InputError Notice",
     "bnc.io": "read write",
     "bnc.model.builder": "ModelBuilder",
+    "bnc.model.checking": "SolutionCheck check_solution",
     "bnc.model.model": "Model",
     "bnc.plugins.cuts": "Cut CutBatch Rows",
     "bnc.plugins.kinds": (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -146,6 +147,8 @@ class Rows:
 
 def _whole_numbers(what: str, values: Any) -> Indices:
     array = np.asarray(values if isinstance(values, np.ndarray) else list(values))
+    if array.dtype == object and all(hasattr(entry, "__index__") for entry in array.flat):
+        array = np.array([operator.index(entry) for entry in array.flat])  # a ModelBuilder's variables
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise ValueError(f"a cut's {what} must be a flat sequence of integers")
     return array.astype(np.int64)

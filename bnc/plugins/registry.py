@@ -80,7 +80,7 @@ def select_separators(
     elif isinstance(choice, Plugin):
         choice = [choice]
     chosen = []
-    for entry in dict.fromkeys(choice) if all(isinstance(e, str) for e in (choice := list(choice))) else choice:
+    for entry in {entry if isinstance(entry, str) else id(entry): entry for entry in choice}.values():
         separator = (ready.get(entry) or load_plugin(entry)) if isinstance(entry, str) else entry
         if not isinstance(separator, Separator):
             hint = ": pass an instance, not the class" if isinstance(separator, type) else ""

@@ -63,7 +63,9 @@ class Objective:
         if not (fixed | integral[self._support]).all():
             return
         base, numerator, denominator = self._offset, mpz(0), mpz(1)
-        for term, is_fixed, at in zip(self._terms, fixed.tolist(), lower[self._support].tolist(), strict=True):
+        for term, is_fixed, at in zip(
+            self._terms, fixed.tolist(), lower[self._support].tolist(), strict=True
+        ):
             if not is_fixed:
                 numerator, denominator = gcd(numerator, term.numerator), lcm(denominator, term.denominator)
             elif at:
@@ -87,7 +89,9 @@ class Objective:
     def value_at(self, point: Rationals) -> Rational:
         used = np.flatnonzero(point.floats[self._support])
         entries = point.take(self._support[used]).tolist()
-        return sum((self._terms[k] * entry for k, entry in zip(used.tolist(), entries, strict=True)), self._offset)
+        return sum(
+            (self._terms[k] * entry for k, entry in zip(used.tolist(), entries, strict=True)), self._offset
+        )
 
     def for_user(self, value: Rational) -> Fraction:
         return fraction(self.sign * value)

@@ -209,6 +209,11 @@ def measure_rows(net: Network) -> None:
             share = 1.0 if net.integer[literal >> 1] else 0.95
             reach = max(reach, share * weight * (-net.floors[literal ^ 1] - floor))
             whole &= weight == np.floor(weight)
-        net.activity[row], net.unbounded[row], net.reach[row], net.whole[row] = activity, missing, reach, whole
+        net.activity[row], net.unbounded[row], net.reach[row], net.whole[row] = (
+            activity,
+            missing,
+            reach,
+            whole,
+        )
         if missing == 1 or (missing == 0 and net.limits[row] - activity < reach):
             enqueue(net, np.int64(row))

@@ -1,0 +1,160 @@
+"""Feasibility jump (Luteberget and Sartor, 2023): local search on weighted violations, with no LP.
+
+Pick a violated row, and move the one of its variables whose best value lowers the weighted total
+violation most. Where no move helps, the violated rows gain weight.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy import sparse
+
+from bnc.plugins.node import Node
+from bnc.search.jit import kernel
+from bnc.search.primal import CostlyHeuristic
+from bnc.search.view import SearchNode
+from exactlp.rationals import Flags, Floats, Indices
+
+_TOLERANCE = 1e-9
+_WORK_PER_CALL = 2_000_000
+_SAMPLE = 25
+#: From this size on the root's LP may take long, so a first solution is sought before it.
+_LARGE = 100_000
+
+
+class _State(NamedTuple):
+    row_pointers: Indices
+    row_columns: Indices
+    row_values: Floats
+    column_pointers: Indices
+    column_rows: Indices
+    column_values: Floats
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    x: Floats
+    activity: Floats
+    weights: Floats
+    violated: Indices  # a list of rows; its last entry is its length
+    place: Indices  # each row's position in that list, or -1
+
+
+class FeasibilityJump(CostlyHeuristic):
+    name = "feasibility-jump"
+    needs_point = False
+
+    def propose(self, node: Node) -> Iterator[Floats]:
+        rows = node.rows
+        if node.incumbent is not None or node.depth or not (node.has_point or len(rows.data) > _LARGE):
+            return
+        state = _start(node)
+        for _ in range(1 + min(50, len(rows.data) // 5000)):
+            if _jump(state, node.rng.random(4096)):
+                break
+            if node.expired():
+                return
+        else:
+            return
+        if state.integer.all() or not node.has_point:
+            yield state.x
+            return
+        with cast(SearchNode, node).probe() as probe:
+            fits = all(
+                probe.tighten(j, state.x[j], state.x[j]) for j in np.flatnonzero(state.integer).tolist()
+            )
+            point = probe.solve() if fits else None
+        if point is not None:
+            yield point
+
+
+def _start(node: Node) -> _State:
+    rows, lower, upper = node.rows, np.array(node.lower), np.array(node.upper)
+    matrix = rows.matrix[: rows.from_model]
+    sizes = (
+        np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
+        if matrix.nnz
+        else np.ones(rows.from_model)
+    )
+    by_row = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)
+    by_column = by_row.tocsc()
+    integer = np.array(node.model.integer)
+    x = np.clip(np.where(integer, np.rint(node.x), node.x) if node.has_point else 0.0, lower, upper)
+    count = rows.from_model
+    state = _State(
+        *(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data),
+        *(by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64), by_column.data),
+        *(rows.lower[:count] / sizes, rows.upper[:count] / sizes, lower, upper, integer, x, by_row @ x),
+        *(np.ones(count), np.zeros(count + 1, dtype=np.int64), np.full(count, -1, dtype=np.int64)),
+    )
+    return state
+
+
+@kernel
+def _excess(state: _State, row: int, activity: float) -> float:
+    excess = max(activity - state.row_upper[row], state.row_lower[row] - activity)
+    return excess if excess > _TOLERANCE else 0.0
+
+
+@kernel
+def _file(state: _State, row: int) -> None:
+    """Keep the list of violated rows true for this row."""
+    is_violated, position = _excess(state, row, state.activity[row]) > 0, state.place[row]
+    if is_violated and position < 0:
+        state.place[row] = state.violated[-1]
+        state.violated[state.violated[-1]] = row
+        state.violated[-1] += 1
+    elif not is_violated and position >= 0:
+        state.violated[-1] -= 1
+        last = state.violated[position] = state.violated[state.violated[-1]]
+        state.place[last] = position
+        state.place[row] = -1
+
+
+@kernel
+def _jump(state: _State, chances: Floats) -> bool:
+    """Move for a while. True once no row is violated."""
+    for row in range(len(state.place)):
+        _file(state, row)
+    work, draw = 0, 0
+    while state.violated[-1] and work < _WORK_PER_CALL:
+        draw = (draw + 2) % (len(chances) - 1)
+        row = state.violated[int(chances[draw] * state.violated[-1])]
+        start, length = state.row_pointers[row], state.row_pointers[row + 1] - state.row_pointers[row]
+        side = state.row_upper[row] if state.activity[row] > state.row_upper[row] else state.row_lower[row]
+        best, best_step, best_gain = -1, 0.0, _TOLERANCE
+        work += 10
+        for k in range(min(length, _SAMPLE)):
+            entry = start + (int(chances[draw + 1] * length) + k) % length
+            column = state.row_columns[entry]
+            step = (side - state.activity[row]) / state.row_values[entry]
+            if state.integer[column]:
+                step = math.copysign(np.ceil(abs(step) - _TOLERANCE), step)
+            step = min(
+                max(step, state.lower[column] - state.x[column]), state.upper[column] - state.x[column]
+            )
+            if not 0 < abs(step) < 1e12:
+                continue
+            gain = 0.0
+            for use in range(state.column_pointers[column], state.column_pointers[column + 1]):
+                other = state.column_rows[use]
+                moved = state.activity[other] + step * state.column_values[use]
+                gain += state.weights[other] * (
+                    _excess(state, other, state.activity[other]) - _excess(state, other, moved)
+                )
+                work += 1
+            if gain > best_gain:
+                best, best_step, best_gain = column, step, gain
+        if best < 0:
+            state.weights[row] += 1
+            continue
+        state.x[best] += best_step
+        for use in range(state.column_pointers[best], state.column_pointers[best + 1]):
+            state.activity[state.column_rows[use]] += best_step * state.column_values[use]
+            _file(state, state.column_rows[use])
+    return state.violated[-1] == 0

@@ -1,0 +1,77 @@
+"""Searching a neighbourhood: RENS (Berthold, 2014) and RINS (Danna, Rothberg and Le Pape, 2005)."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from bnc.heuristics.rounding import fix_in_order
+from bnc.plugins.node import Node
+from bnc.search.primal import CostlyHeuristic
+from bnc.search.view import SearchNode
+from exactlp.rationals import Flags, Floats
+
+import os
+
+_NODES = int(os.environ.get("SUBNODES", 200))
+#: With fewer of the integer variables fixed, a neighbourhood is about as hard as the problem.
+_LEAST_FIXED = 0.4
+
+
+def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) -> Iterator[Floats]:
+    """Search where the agreed variables have their targets, and the rest their global bounds."""
+    domain = node.domain
+    free = domain.unfixed_integers()
+    fixed = agreed & free
+    if fixed.sum() < _LEAST_FIXED * free.sum() or fixed.sum() == free.sum():
+        return
+    lower, upper = domain.global_bounds()
+    if node.depth:
+        lower[fixed] = upper[fixed] = np.clip(targets, lower, upper)[fixed]
+    else:
+        with node.probe():
+            fix_in_order(domain, np.flatnonzero(fixed), targets, insist=False)
+            lower, upper = domain.bounds()
+    if (key := _digest(lower, upper)) in seen:
+        return
+    seen.add(key)
+    before = node.incumbent
+    for point in node.explore(lower, upper, _NODES):
+        yield point
+        if node.incumbent is not before:
+            return
+
+
+def _digest(lower: Floats, upper: Floats) -> bytes:
+    return hashlib.blake2b(lower.tobytes() + upper.tobytes(), digest_size=8).digest()
+
+
+class Rens(CostlyHeuristic):
+    """Fix the variables that the LP leaves integral."""
+
+    name = "rens"
+
+    def __init__(self) -> None:
+        self._seen: set[bytes] = set()
+
+    def propose(self, node: Node) -> Iterator[Floats]:
+        if node.incumbent is None or not self._seen:
+            targets = np.rint(node.x)
+            yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)
+
+
+class Rins(CostlyHeuristic):
+    """Fix the variables on which the LP and the incumbent agree."""
+
+    name = "rins"
+
+    def __init__(self) -> None:
+        self._seen: set[bytes] = set()
+
+    def propose(self, node: Node) -> Iterator[Floats]:
+        if node.incumbent is not None:
+            targets = np.array(node.incumbent.x)
+            yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)

@@ -1,0 +1,96 @@
+"""A node's LP in rational arithmetic: the fallback wherever floating point decides nothing."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+import exactlp
+from bnc.model.model import Model
+from bnc.search.domain import Domain
+from bnc.search.exact_rows import ExactRows
+from bnc.search.gate import Gate, exact_vector
+from bnc.search.ledger import Ledger
+from bnc.search.lp import LinearRelaxation
+from bnc.search.objective import Objective
+from exactlp import Deadline, Program, Rationals
+from exactlp.highs import BASIC
+from exactlp.rationals import Floats
+
+
+class ExactRelaxation:
+    def __init__(
+        self,
+        model: Model,
+        objective: Objective,
+        domain: Domain,
+        lp: LinearRelaxation,
+        gate: Gate,
+        ledger: Ledger,
+        deadline: Deadline,
+        backend: Any,
+    ) -> None:
+        self._model, self._objective, self._domain, self._lp = model, objective, domain, lp
+        self._gate, self._ledger, self._deadline, self._backend = gate, ledger, deadline, backend
+        self._converted: tuple[object, ExactRows] | None = None
+        self._spent = 0
+        self.seconds = 0.0
+
+    def is_affordable(self) -> bool:
+        """Whether one more solve, only for rigour's sake, stays a small part of the search's work."""
+        return self._spent + self._price() <= 40_000 + 0.3 * self._lp.effort.work
+
+    def _price(self) -> int:
+        return 500 + len(self._lp.rows.data)
+
+    def solve(self) -> exactlp.Solution:
+        """The LP's rows, and those of the model and the lazy constraints that they only approximate.
+
+        An optimum that cannot prune satisfies all of these. Its `objective` lacks the offset.
+        """
+        started = time.perf_counter()
+        self._spent += self._price()
+        try:
+            return self._solve()
+        finally:
+            self.seconds += time.perf_counter() - started
+
+    def _solve(self) -> exactlp.Solution:
+        lp, exact = self._lp, self._model.exact
+        if self._converted is None or self._converted[0] is not lp.version:
+            matrix = lp.rows.exact_matrix(self._model.num_variables)
+            self._converted = (
+                lp.version,
+                ExactRows(matrix, Rationals(lp.rows.lower), Rationals(lp.rows.upper)),
+            )
+        rows, basis = self._converted[1], lp.statuses()
+        lower, upper = self._domain.bounds()
+        bounds = _tighter(lower, exact.lower), -_tighter(-upper, -exact.upper)
+        waiting = ExactRows.stack([self._gate.model_rows, self._gate.lazy_rows])
+        while True:
+            program = Program(self._objective.exact_costs(), rows.matrix, rows.lower, rows.upper, *bounds)
+            solution = exactlp.solve(program, basis=basis, deadline=self._deadline, backend=self._backend)
+            if solution.status == "unbounded":
+                missing = np.arange(len(waiting.lower))
+            elif solution.status != "optimal" or self.value(solution) >= self._ledger.value:
+                return solution
+            else:
+                missing = waiting.violated_at(exact_vector(solution.x))
+            if not len(missing):
+                return solution
+            rows = ExactRows.stack([rows, waiting.take(missing)])
+            waiting = waiting.take(np.delete(np.arange(len(waiting.lower)), missing))
+            if (basis := solution.basis) is not None:
+                basis = basis[0], np.concatenate([basis[1], np.full(len(missing), BASIC, dtype=np.int8)])
+
+    def value(self, solution: exactlp.Solution) -> Any:
+        return self._objective.value_with_offset(solution.objective)
+
+
+def _tighter(floors: Floats, exact: Rationals) -> Rationals:
+    if exact.residue is None:
+        return Rationals(np.maximum(floors, exact.floats))
+    use_exact = floors < exact.above()
+    return Rationals(np.where(use_exact, exact.floats, floors), np.where(use_exact, exact.residue, None))

@@ -1,0 +1,304 @@
+"""The LP relaxation: HiGHS holds a scaled copy without the fixed columns, and is never believed.
+
+Every bound is recomputed from HiGHS's multipliers on the rows kept here.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bnc.plugins.cuts import Rows
+from bnc.search.block import Block
+from bnc.search.domain import Domain
+from bnc.search.dual_bound import Workspace, dual_bound
+from bnc.search.jit import kernel
+from bnc.search.objective import Objective
+from exactlp import Deadline
+from exactlp.highs import Backend, Outcome
+from exactlp.rationals import Flags, Floats, Indices
+
+#: The origin of a row that restates the model. A cut's origin numbers its plug-in.
+FROM_MODEL = -1
+# A solve's fixed cost, counted in simplex iterations.
+_CALL_COST = 8
+_TILT = 2.0**-38
+
+
+class Solved(NamedTuple):
+    """`bound` and `proved` are values, as `Ledger.prune` takes them."""
+
+    outcome: Outcome
+    bound: float = -math.inf
+    proved: float = -math.inf
+
+
+class Effort:
+    """What all LPs of a search have cost. `work` is deterministic, so that it can steer the search."""
+
+    def __init__(self) -> None:
+        self.solves = 0
+        self.iterations = 0
+        self.work = 0.0
+        self.seconds = 0.0
+
+
+class LinearRelaxation:
+    def __init__(
+        self, domain: Domain, objective: Objective, backend: Backend, deadline: Deadline, effort: Effort
+    ) -> None:
+        self._domain, self._objective, self._backend = domain, objective, backend
+        self._deadline, self.effort = deadline, effort
+        #: Which variables' local bounds reach HiGHS. Those that propagation merely implies only slow it.
+        self.enforced: Flags = domain.integer.copy()
+        #: The last dual bound as levels (likely, proved), for fixing by reduced costs.
+        self.levels = (-math.inf, -math.inf)
+        self.rows, self.from_model = Block.empty(), 0
+
+    def load(self, rows: Block, guide: Block) -> None:
+        """Start anew on these rows, without the columns that are globally fixed."""
+        domain, objective = self._domain, self._objective
+        lower, upper = domain.global_bounds()
+        self._columns = len(lower)
+        self.is_active: Flags = lower < upper
+        self.active: Indices = np.flatnonzero(self.is_active).astype(np.int32)
+        self._position = (np.cumsum(self.is_active) - 1).astype(np.int32)
+        self._fixed = np.where(self.is_active, 0.0, lower)
+        self._fixed_level = float(objective.cost @ self._fixed)
+        self._held = domain.global_floors.copy()
+        count = len(self.active)
+        self._changed = (np.empty(count, dtype=np.int32), np.empty(count), np.empty(count))
+        self.space = Workspace.of(self._columns)
+        self._zero_cost = np.zeros(self._columns)
+
+        self.rows, self.from_model = rows, rows.size
+        self._guide_lower, self._guide_upper = guide.lower, guide.upper
+        self.origins: Indices = np.full(rows.size, FROM_MODEL, dtype=np.int32)
+        self.local: Flags = np.zeros(rows.size, dtype=bool)
+        self.has_local = False
+        self._last_used = np.zeros(rows.size, dtype=np.int64)
+        #: Changes with the set of rows; a basis fits only the version that it was taken from.
+        self.version = object()
+        self._view: Rows | None = None
+        self.multipliers: Floats = np.zeros(rows.size)
+        self.iterations = 0
+        held, self._scales = self._for_highs(guide)
+        matrix = sparse.csr_array((held.data, held.indices, held.indptr), shape=(rows.size, count))
+        lower, upper = lower[self.active], upper[self.active]
+        cost = _tilted(objective.cost[self.active], lower, upper)
+        self._lp = self._backend(cost, matrix, held.lower, held.upper, lower, upper)
+        self._weigh()
+
+    def _for_highs(self, rows: Block) -> tuple[Block, Floats]:
+        scales, shifts = np.empty(rows.size), np.empty(rows.size)
+        _measure(rows, self.is_active, self._fixed, scales, shifts)
+        if len(self.active) < self._columns:
+            rows = rows.keep_entries(self.is_active[rows.indices])
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = rows.data * np.repeat(scales, rows.lengths)
+            sides = (rows.lower - shifts) * scales, (rows.upper - shifts) * scales
+        return Block(rows.indptr, self._position[rows.indices], data, *sides), scales
+
+    def _weigh(self) -> None:
+        self._iteration_cost = 1 + (len(self.rows.data) / 10 + self.rows.size + len(self.active) / 4) / 200
+
+    def view(self) -> Rows:
+        if self._view is None:
+            self._view = self.rows.view(self._columns, self.from_model, self.local)
+        return self._view
+
+    def add(self, cuts: Block, origins: Indices, local: Flags) -> None:
+        held, scales = self._for_highs(cuts)
+        self._lp.add_rows(*held)
+        self.rows = Block.stack([self.rows, cuts])
+        self._guide_lower = np.concatenate([self._guide_lower, cuts.lower])
+        self._guide_upper = np.concatenate([self._guide_upper, cuts.upper])
+        self._scales = np.concatenate([self._scales, scales])
+        self.origins = np.concatenate([self.origins, origins])
+        self.local = np.concatenate([self.local, local])
+        self._last_used = np.concatenate([self._last_used, np.full(cuts.size, self.effort.solves)])
+        self.multipliers = np.concatenate([self.multipliers, np.zeros(cuts.size)])
+        self._rows_changed()
+
+    def remove(self, gone: Flags) -> None:
+        self._lp.delete_rows(np.flatnonzero(gone).astype(np.int32))
+        kept = ~gone
+        self.rows = self.rows.take(kept)
+        self._guide_lower, self._guide_upper = self._guide_lower[kept], self._guide_upper[kept]
+        self._scales, self.origins, self.local = self._scales[kept], self.origins[kept], self.local[kept]
+        self._last_used, self.multipliers = self._last_used[kept], self.multipliers[kept]
+        self._rows_changed()
+
+    def _rows_changed(self) -> None:
+        self.version, self._view, self.has_local = object(), None, bool(self.local.any())
+        self._weigh()
+
+    def idle_cuts(self, solves: int) -> Flags:
+        """The cuts that have had no multiplier for that many solves, and can leave without a pivot."""
+        idle = self._last_used <= self.effort.solves - solves
+        idle[: self.from_model] = False
+        if idle.any() and (basics := self._lp.basic_variables()) is not None:
+            slack = np.zeros(self.rows.size, dtype=bool)
+            slack[-1 - basics[basics < 0]] = True
+            idle &= slack
+        return idle
+
+    def solve(self, cutoff: float = math.inf, iteration_limit: int | None = None) -> Solved:
+        """Solve within the domain's bounds. HiGHS may stop once the value is past `cutoff`."""
+        domain, lp, effort = self._domain, self._lp, self.effort
+        columns, lower, upper = self._changed
+        count = _changed_bounds(
+            self.active, self.enforced, domain.floors, domain.global_floors, self._held, columns, lower, upper
+        )
+        level = math.inf
+        if cutoff < math.inf:
+            level = self._objective.level_near(cutoff)
+            level += 1e-8 * (1 + abs(level)) - self._fixed_level
+        started = time.perf_counter()
+        if count:
+            lp.set_bounds(columns[:count], lower[:count], upper[:count])
+        outcome = lp.solve(self._deadline, iteration_limit, level)
+        has_duals = outcome in (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT)
+        duals = lp.duals() if has_duals else lp.dual_ray() if outcome is Outcome.INFEASIBLE else None
+        effort.seconds += time.perf_counter() - started
+        self.iterations = lp.iterations
+        effort.solves += 1
+        effort.iterations += lp.iterations
+        effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
+        if duals is None or len(duals) != len(self._scales):
+            return Solved(Outcome.FAILED if has_duals else outcome)
+        self.multipliers = duals * self._scales
+        likely, proved = dual_bound(
+            self.rows,
+            self._guide_lower,
+            self._guide_upper,
+            self.multipliers,
+            self._objective.cost if has_duals else self._zero_cost,
+            domain.floors,
+            self.space,
+        )
+        _note_use(self.multipliers, self._last_used, effort.solves)
+        if not has_duals:
+            return Solved(
+                outcome, math.inf if likely > 0 else -math.inf, math.inf if proved > 0 else -math.inf
+            )
+        self.levels = likely, proved
+        return Solved(outcome, self._objective.value_below(likely), self._objective.value_below(proved))
+
+    def point(self) -> Floats | None:
+        """The last solve's optimum, with the integer variables moved inside their bounds."""
+        started = time.perf_counter()
+        values = self._lp.primal()
+        self.effort.seconds += time.perf_counter() - started
+        if len(values) != len(self.active):
+            return None
+        x = self._fixed.copy()
+        return x if _scatter(values, self.active, self._domain.integer, self._domain.floors, x) else None
+
+    def level(self) -> float:
+        """HiGHS's own word on the last solve."""
+        return self._lp.objective() + self._fixed_level
+
+    def snapshot(self) -> tuple[object, object]:
+        return self.version, self._lp.snapshot()
+
+    def restore(self, snapshot: tuple[object, object] | None) -> None:
+        if snapshot is not None and snapshot[0] is self.version:
+            started = time.perf_counter()
+            self._lp.restore(snapshot[1])
+            self.effort.seconds += time.perf_counter() - started
+
+    def basis_positions(self) -> Indices | None:
+        """Each variable's position in the basis, or -1."""
+        basics = self._lp.basic_variables()
+        if basics is None:
+            return None
+        positions = np.full(self._columns, -1, dtype=np.int32)
+        positions[self.active[basics[basics >= 0]]] = np.flatnonzero(basics >= 0)
+        return positions
+
+    def tableau_multipliers(self, position: int) -> Floats | None:
+        row = self._lp.basis_inverse_row(position)
+        return None if row is None else row * self._scales
+
+    def statuses(self) -> tuple[Indices, Indices] | None:
+        """The basis over all of the user's variables, as `exactlp.solve` takes it."""
+        held = self._lp.statuses()
+        if held is None or len(held[0]) != len(self.active) or len(held[1]) != self.rows.size:
+            return None
+        columns = np.zeros(self._columns, dtype=np.int8)
+        columns[self.active] = held[0]
+        return columns, held[1]
+
+    def set_statuses(self, columns: Indices, rows: Indices) -> None:
+        self._lp.set_statuses(columns[self.active], rows)
+
+
+def _tilted(cost: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Lean the costs a little toward the missing bounds.
+
+    The true reduced cost of a basic variable is then safely on the side where its bound is finite,
+    and not a rounding error away from zero.
+    """
+    far_above, far_below = upper > 1e7, lower < -1e7
+    lean = far_below.astype(float) - far_above
+    return cost + _TILT * lean * (np.abs(cost) + max(1.0, np.abs(cost).max(initial=0)))
+
+
+@kernel
+def _measure(rows: Block, is_active: Flags, fixed: Floats, scales: Floats, shifts: Floats) -> None:
+    """For each row, the power of two that centres its entries on 1, and its fixed columns' activity."""
+    for row in range(len(scales)):
+        least, most, shift = math.inf, 0.0, 0.0
+        for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+            if is_active[rows.indices[entry]]:
+                least, most = min(least, abs(rows.data[entry])), max(most, abs(rows.data[entry]))
+            else:
+                shift += rows.data[entry] * fixed[rows.indices[entry]]
+        shifts[row], scales[row] = shift, 1.0
+        if most > 0:
+            centre = max((math.log2(least) + math.log2(most)) / 2, math.log2(most) - 24)
+            scales[row] = 2.0 ** -min(max(np.floor(centre + 0.5), -1000.0), 1000.0)
+
+
+@kernel
+def _changed_bounds(
+    active: Indices,
+    enforced: Flags,
+    floors: Floats,
+    global_floors: Floats,
+    held: Floats,
+    columns: Indices,
+    lower: Floats,
+    upper: Floats,
+) -> int:
+    count = 0
+    for position in range(len(active)):
+        low, high = 2 * active[position], 2 * active[position] + 1
+        wanted = floors if enforced[active[position]] else global_floors
+        if held[low] != wanted[low] or held[high] != wanted[high]:
+            held[low], held[high] = wanted[low], wanted[high]
+            columns[count], lower[count], upper[count] = position, wanted[low], -wanted[high]
+            count += 1
+    return count
+
+
+@kernel
+def _note_use(multipliers: Floats, last_used: Indices, now: int) -> None:
+    for row in range(len(multipliers)):
+        if multipliers[row] != 0:
+            last_used[row] = now
+
+
+@kernel
+def _scatter(values: Floats, active: Indices, integer: Flags, floors: Floats, x: Floats) -> bool:
+    for position in range(len(active)):
+        column, value = active[position], values[position]
+        if not math.isfinite(value):
+            return False
+        x[column] = min(max(value, floors[2 * column]), -floors[2 * column + 1]) if integer[column] else value
+    return True

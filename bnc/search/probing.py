@@ -1,0 +1,125 @@
+"""Probing: set a binary variable each way, propagate, and keep what follows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bnc.kernels import add_down
+from bnc.search.block import Block
+from bnc.search.domain import Domain
+from bnc.search.jit import kernel
+from bnc.search.propagation import TRAIL, WORK, Network, decide, undo
+from exactlp import Deadline
+from exactlp.rationals import Flags, Floats, Indices
+
+_MAX_IMPLICATIONS = 100_000
+_WORK_PER_CALL = 3_000_000
+
+
+def probe(domain: Domain, deadline: Deadline, work: int) -> Block | None:
+    """Tighten the global bounds, and return the implications as rows. None if no solution is left."""
+    floors, net = domain.floors, domain.network
+    binaries = np.flatnonzero(domain.integer & (floors[0::2] == 0) & (floors[1::2] == -1))
+    uses = np.diff(net.use_indptr[::2])
+    order = binaries[np.argsort(-uses[binaries], kind="stable")]
+    found = np.empty((_MAX_IMPLICATIONS, 3))
+    tally = np.zeros(3, dtype=np.int64)  # variables probed, implications, bounds tightened
+    scratch = np.full(len(floors), -math.inf), np.empty(len(net.trail_literals), dtype=np.int64)
+    direct = np.zeros(len(net.limits), dtype=bool)
+    end = domain.work + work
+    while tally[0] < len(order) and domain.work < end and not deadline.expired():
+        before = tally[2]
+        if not _probe_some(
+            net, order, *scratch, direct, found, tally, min(end, domain.work + _WORK_PER_CALL)
+        ):
+            return None
+        domain.commit()
+        end += work // 4 if tally[2] > before and end < domain.work + work else 0
+    count = int(tally[1])
+    rows = Block.of(
+        2 * np.arange(count + 1), *np.zeros((2, 2 * count)), np.zeros(count), np.full(count, math.inf)
+    )
+    useful = np.zeros(count, dtype=bool)
+    _as_rows(found, domain.floors, rows, useful)
+    return rows.take(useful)
+
+
+@kernel
+def _probe_some(
+    net: Network,
+    order: Indices,
+    other_way: Floats,
+    touched: Indices,
+    direct: Flags,
+    found: Floats,
+    tally: Indices,
+    work_limit: int,
+) -> bool:
+    while tally[0] < len(order) and net.counters[WORK] < work_limit:
+        column = order[tally[0]]
+        tally[0] += 1
+        if net.floors[2 * column] != 0 or net.floors[2 * column + 1] != -1:
+            continue
+        net.counters[TRAIL] = 0  # what was fixed so far stays
+        count, failed = 0, -1
+        for literal in range(2 * column, 2 * column + 2):
+            if not decide(net, literal, net.floors[literal] + 1):
+                undo(net, 0)
+                failed = literal
+                break
+            _record(net, literal, direct, found, tally)
+            if literal & 1:
+                for k in range(count):
+                    other_way[touched[k]] = min(other_way[touched[k]], net.floors[touched[k]])
+            else:
+                for position in range(1, net.counters[TRAIL]):
+                    touched[count] = net.trail_literals[position]
+                    other_way[touched[count]] = net.floors[touched[count]]
+                    count += 1
+            undo(net, 0)
+        if failed >= 0:
+            tally[2] += 1
+            if not decide(net, failed ^ 1, net.floors[failed ^ 1] + 1):
+                return False
+            continue
+        for k in range(count):
+            if other_way[touched[k]] > net.floors[touched[k]]:
+                tally[2] += 1
+                net.counters[TRAIL] = 0
+                if not decide(net, touched[k], other_way[touched[k]]):
+                    return False
+    return True
+
+
+@kernel
+def _record(net: Network, literal: int, direct: Flags, found: Floats, tally: Indices) -> None:
+    """Note (literal, implied literal, its floor), but not what one row already says plainly."""
+    for entry in range(net.use_indptr[literal], net.use_indptr[literal + 1]):
+        direct[net.use_rows[entry]] = True
+    for position in range(1, net.counters[TRAIL]):
+        implied, row = net.trail_literals[position], net.trail_reasons[position]
+        is_binary = net.integer[implied >> 1] and net.trail_floors[position] + net.floors[implied ^ 1] == -1
+        is_plain = direct[row] and (is_binary or net.indptr[row + 1] - net.indptr[row] == 2)
+        if not is_plain and implied >> 1 != literal >> 1 and tally[1] < len(found):
+            found[tally[1], 0], found[tally[1], 1], found[tally[1], 2] = literal, implied, net.floors[implied]
+            tally[1] += 1
+    for entry in range(net.use_indptr[literal], net.use_indptr[literal + 1]):
+        direct[net.use_rows[entry]] = False
+
+
+@kernel
+def _as_rows(found: Floats, floors: Floats, rows: Block, useful: Flags) -> None:
+    """`implied >= floor + rise * [literal is raised]`, where `floor` is the global one."""
+    for row in range(len(useful)):
+        literal, implied = int(found[row, 0]), int(found[row, 1])
+        floor = floors[implied]
+        if not -math.inf < floor < found[row, 2] or floors[literal] + floors[literal ^ 1] == 0:
+            continue
+        rise = add_down(found[row, 2], -floor)
+        first = 2 * row + int(implied > literal)
+        rows.indices[first], rows.data[first] = implied >> 1, -1.0 if implied & 1 else 1.0
+        rows.indices[first ^ 1], rows.data[first ^ 1] = literal >> 1, rise if literal & 1 else -rise
+        rows.lower[row] = add_down(floor, rise) if literal & 1 else floor
+        useful[row] = rise > 1e-6 * max(1.0, abs(floor))

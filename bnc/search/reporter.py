@@ -1,0 +1,69 @@
+"""What the search tells the outside: events for listeners, the history of its bounds, and the result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from bnc.plugins.kinds import Event, Listener
+from bnc.result import Sample
+from bnc.search.calls import Caller
+from bnc.search.clock import Clock
+from bnc.search.ledger import Ledger
+from bnc.search.queue import TreeNode
+from bnc.search.tree import Tree
+
+
+class Reporter:
+    """`cuts` tells how many cuts the LP holds."""
+
+    def __init__(
+        self,
+        listeners: list[Caller[Listener]],
+        tree: Tree,
+        ledger: Ledger,
+        sign: int,
+        clock: Clock,
+        cuts: Callable[[], int],
+    ) -> None:
+        self._listeners, self._tree, self._ledger, self._sign = listeners, tree, ledger, sign
+        self._clock, self._cuts = clock, cuts
+        self.nodes = 0
+        self.history: list[Sample] = []
+        #: The least bound of the open nodes that other processes hold, and their number.
+        self.elsewhere = (math.inf, 0)
+        self._next_sample = 0.0
+
+    def for_user(self, value: float) -> float | None:
+        return self._sign * value + 0.0 if math.isfinite(value) else None
+
+    def announce(self, kind: str, source: str = "", node: TreeNode | None = None) -> None:
+        seconds = self._clock.elapsed()
+        sampling = kind != "node" or seconds >= self._next_sample
+        if not sampling and not self._listeners:
+            return
+        ledger = self._ledger
+        bound = min(self._tree.least_bound(), self.elsewhere[0], ledger.given_up, float(ledger.value))
+        if sampling:
+            self._next_sample = 1.05 * seconds + 0.01
+            self.history.append(
+                Sample(seconds, self.nodes, self.for_user(float(ledger.value)), self.for_user(bound))
+            )
+        place = (-1, -1, 0) if node is None else (node.number, node.parent, node.depth)
+        waiting = len(self._tree) + self.elsewhere[1]
+        event = Event(
+            kind,
+            seconds,
+            self.nodes,
+            waiting,
+            self._sign * bound,
+            ledger.incumbent,
+            self._cuts(),
+            source,
+            *place,
+        )
+        for caller in self._listeners:
+            caller.statistics.calls += 1
+            with caller as listener:
+                if listener.notify(event) is True:
+                    self._clock.interrupt()

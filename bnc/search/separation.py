@@ -1,0 +1,160 @@
+"""Rounds of cuts: which separators are asked, and how cuts move between the pool and the LP."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bnc.plugins.cuts import Cut, CutBatch
+from bnc.plugins.kinds import Separator
+from bnc.plugins.node import Node
+from bnc.search.calls import Caller, each
+from bnc.search.debug import DebugSolution
+from bnc.search.domain import Domain
+from bnc.search.ledger import Ledger
+from bnc.search.lp import LinearRelaxation
+from bnc.search.pool import KEPT, CutPool, Cuts, as_blocks
+from bnc.search.roster import Backoff, Roster
+from exactlp.rationals import Flags, Floats
+
+import os
+
+_E = lambda k, d: float(os.environ.get(k, d))
+_MAX_PARALLELISM = _E("PAR", 0.5)
+_POOL_AGE = int(_E("AGE", 30))
+#: The root stops after this many rounds that gain next to nothing: for general families, and for others.
+_PATIENCE = int(_E("PAT", 3)), 12
+_MAX_ROUNDS = int(_E("ROUNDS", 60)), 500
+_TREE_ROUNDS = 1, 10
+_STALL = _E("STALL", 0.01)
+_POOLGAP = _E("POOLGAP", 2)
+_IDLE = int(_E("IDLE", 200))
+
+
+class Separation:
+    def __init__(
+        self, roster: Roster, lp: LinearRelaxation, domain: Domain, ledger: Ledger, root_rounds: int | None
+    ) -> None:
+        self._callers, self._lp, self._domain, self._ledger = roster.callers, lp, domain, ledger
+        self._separators: list[Caller[Separator]] = roster.of(Separator)
+        self._in_tree = [(c, Backoff(1, 200, 1.3)) for c in self._separators if c.plugin.in_tree]
+        self._root_rounds = root_rounds
+        self.pool = CutPool(len(domain.integer))
+        self._pool_schedule = Backoff(_POOLGAP, 200, 1.5)
+        self.debug: DebugSolution | None = None
+        self._levels: list[float] = []
+        self._next_cleaning = 0
+
+    def keep(self, caller: Caller[Any], cuts: Sequence[Cut | CutBatch], age: int = KEPT) -> None:
+        """Put a plug-in's checked cuts into the pool."""
+        if self.debug is not None:
+            self.debug.check_cuts(caller.name, cuts, self._domain.floors, self._domain.global_floors)
+        rows, local = as_blocks(cuts, self._domain.global_floors)
+        if not self._domain.mark:  # at the root, local bounds are global
+            local[:] = False
+        self.pool.add(Cuts(rows, np.full(rows.size, caller.number, dtype=np.int32), local), age)
+
+    def _ask(self, caller: Caller[Separator], node: Node) -> None:
+        caller.statistics.calls += 1
+        with caller as separator:
+            cuts = [caller.check_cut(cut) for cut in each(separator.separate(node), Cut | CutBatch)]
+        if count := sum(len(cut) if isinstance(cut, CutBatch) else 1 for cut in cuts):
+            caller.statistics.cuts += count
+            self.keep(caller, cuts, age=0)
+
+    def enforce(self, x: Floats, limit: int = 200, parallelism: float = _MAX_PARALLELISM) -> list[int]:
+        """Move violated cuts from the pool to the LP. Returns how many came from each plug-in."""
+        lp = self._lp
+        entries = 2000 + int(lp.rows.indptr[lp.from_model]) // 2
+        cuts = self.pool.select(x, self._domain.floors, limit, entries, parallelism, _POOL_AGE)
+        if cuts is None:
+            return []
+        self.install(cuts)
+        counts: list[int] = np.bincount(cuts.origins, minlength=len(self._callers)).tolist()
+        for caller, count in zip(self._callers, counts, strict=True):
+            caller.statistics.applied += count
+        return counts
+
+    def install(self, cuts: Cuts) -> None:
+        self._lp.add(*cuts)
+        for origin in set(cuts.origins.tolist()):
+            caller = self._callers[origin]
+            if caller.third_party and isinstance(caller.plugin, Separator):
+                self._ledger.assumes.add(caller.name)
+
+    def root_round(self, node: Node, level: float) -> bool:
+        """One more round at the root, unless the bound has stalled. True if the LP changed."""
+        if not node.round:
+            self._levels = []
+        self._levels.append(level)
+        if self._root_rounds is None:
+            asked = [c for c in self._separators if self._is_worth_a_round(general=c.plugin.default)]
+            if not asked and (self._separators or not self._is_worth_a_round(general=False)):
+                return False
+        elif node.round < self._root_rounds:
+            asked = self._separators
+        else:
+            return False
+        for caller in asked:
+            if not node.expired():
+                self._ask(caller, node)
+        x = node.x
+        if not self.enforce(x):
+            return False
+        self.retire(self._lp.idle_cuts(3))
+        return True
+
+    def _is_worth_a_round(self, general: bool) -> bool:
+        levels, patience = self._levels, _PATIENCE[not general]
+        if len(levels) <= patience:
+            return True
+        recent, total = levels[-1] - levels[-1 - patience], levels[-1] - levels[0]
+        share = _STALL if general else 0.001
+        return len(levels) <= _MAX_ROUNDS[not general] and recent > share * total + 1e-9 * abs(levels[-1])
+
+    def tree_round(self, node: Node) -> bool:
+        """A round below the root, from the pool and the separators whose turn it is."""
+        now, first = node.number, not node.round
+        asked = [
+            (caller, schedule)
+            for caller, schedule in self._in_tree
+            if node.round < _TREE_ROUNDS[not caller.plugin.default] and (now >= schedule.next)
+        ]
+        if not asked and not (first and now >= self._pool_schedule.next):
+            return False
+        for caller, _ in asked:
+            self._ask(caller, node)
+        counts = self.enforce(node.x, limit=20)
+        if first:
+            self._pool_schedule.record(now, bool(counts))
+        for caller, schedule in asked:
+            if counts and counts[caller.number] and not caller.plugin.default:
+                schedule.record(now - 1, True)
+            elif first:
+                schedule.record(now, False)
+        return bool(counts)
+
+    def retire(self, gone: Flags) -> None:
+        """Move cuts from the LP back to the pool; local ones are dropped."""
+        if gone.any():
+            lp = self._lp
+            self.pool.add(Cuts(lp.rows, lp.origins, lp.local).take(gone & ~lp.local))
+            lp.remove(gone)
+
+    def leave_subtree(self) -> None:
+        """Before the search moves to a node that is not a child of the last one."""
+        lp = self._lp
+        self.pool.drop_local()
+        if lp.has_local:
+            self.retire(lp.local.copy())
+        if lp.effort.solves >= self._next_cleaning:
+            self._next_cleaning = lp.effort.solves + _IDLE // 2
+            idle = lp.idle_cuts(_IDLE)
+            if np.count_nonzero(idle) > 0.05 * len(idle):
+                self.retire(idle)
+
+    def cuts_in_lp(self) -> Cuts:
+        lp = self._lp
+        return Cuts(lp.rows, lp.origins, lp.local).take((lp.origins >= 0) & ~lp.local)

@@ -1,0 +1,129 @@
+"""The order of the search: plunge from a node into its children while they look good, then jump."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from bnc.plugins.kinds import NodeSelector
+from bnc.search.branching import Branch
+from bnc.search.calls import Caller
+from bnc.search.ledger import Ledger
+from bnc.search.queue import NodeQueue, TreeNode
+
+import os
+
+_E = lambda k, d: float(os.environ.get(k, d))
+#: A plunge goes on while a node's bound is within this part of the gap from the best bound.
+_PLUNGE_GAP = _E("PLUNGE", 0.3)
+_MAX_BACKTRACKS = int(_E("BACK", 30))
+#: Bytes for the bases of all waiting nodes together.
+_BASIS_MEMORY = _E("BMEM", 2_000_000)
+
+
+class Step(NamedTuple):
+    """The next node. `mark` is the trail's length at its parent, or None where that trail is gone."""
+
+    node: TreeNode
+    mark: int | None
+    is_child: bool
+
+
+class Tree:
+    def __init__(self, selector: Caller[NodeSelector], sign: int, ledger: Ledger) -> None:
+        self._queue = NodeQueue(selector, sign)
+        self._plunges, self._ledger = selector.plugin.plunge, ledger
+        self._path: list[tuple[TreeNode, int]] = []  # the children that this plunge has passed by
+        self._first_child: TreeNode | None = None
+        self._backtracks = 0
+        self._bases = 0
+        self.basis_size = 0
+        #: The node in hand, until it is finished.
+        self.current: TreeNode | None = None
+        self.created = 0
+
+    def __len__(self) -> int:
+        return len(self._queue) + len(self._path) + (self.current is not None)
+
+    def __iter__(self) -> Iterator[TreeNode]:
+        yield from self._queue
+        yield from (node for node, _ in self._path)
+        if self.current is not None:
+            yield self.current
+
+    def least_bound(self) -> float:
+        least = min(self._queue.least_bound(), math.inf if self.current is None else self.current.bound)
+        return min([least, *(node.bound for node, _ in self._path)])
+
+    def add(self, node: TreeNode) -> None:
+        node.number = self.created
+        self.created += 1
+        self._queue.push(node)
+
+    def finish(self, branches: Sequence[Branch], mark: int, basis: Any) -> None:
+        """Replace the node in hand by its children."""
+        parent = self.current
+        assert parent is not None
+        for changes, bound, proved, estimate, origin in reversed(branches):
+            child = TreeNode(
+                (parent.path, changes), max(bound, parent.bound), max(proved, parent.proved), parent.depth + 1
+            )
+            child.estimate, child.origin, child.basis = max(estimate, child.bound), origin, basis
+            child.number, child.parent = self.created, parent.number
+            self.created += 1
+            self._path.append((child, mark))
+        self._first_child = child if branches else None
+        self.current = None
+
+    def advance(self) -> Step | None:
+        """Take the next node that cannot be pruned."""
+        ledger = self._ledger
+        while self._path:
+            node, mark = self._path.pop()
+            if ledger.prune(node.bound, node.proved):
+                continue
+            is_child = node is self._first_child
+            self._backtracks += not is_child
+            if self._plunges and self._is_promising(node, is_child):
+                self.current = node
+                return Step(node, mark, is_child)
+            self._shelve(node)
+        self._backtracks = 0
+        while self._queue:
+            node = self._queue.pop()
+            self._bases -= node.basis is not None
+            if not ledger.prune(node.bound, node.proved):
+                self.current = node
+                return Step(node, None, False)
+        return None
+
+    def _is_promising(self, node: TreeNode, is_child: bool) -> bool:
+        if not is_child and self._backtracks > _MAX_BACKTRACKS:
+            return False
+        cutoff, least = self._ledger.cutoff, self._queue.least_bound()
+        if self._path:
+            least = min(least, self._path[0][0].bound)
+        if cutoff == math.inf:
+            # An unbounded integer variable can be branched on for ever, with a solution one step aside.
+            return node.depth % 200 != 199
+        return not node.bound > least + _PLUNGE_GAP * (cutoff - least) and node.depth % 200 != 199
+
+    def _shelve(self, node: TreeNode) -> None:
+        if self._bases * (300 + self.basis_size) > _BASIS_MEMORY:
+            node.basis = None
+        self._bases += node.basis is not None
+        self._queue.push(node)
+
+    def interrupt_plunge(self) -> None:
+        """Put every open node into the queue, so that the next step is a jump."""
+        while self._path:
+            self._shelve(self._path.pop()[0])
+        if self.current is not None:
+            self._shelve(self.current)
+            self.current = None
+
+    def drain(self) -> list[TreeNode]:
+        self.interrupt_plunge()
+        self._bases = 0
+        return self._queue.drain()

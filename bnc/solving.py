@@ -1,0 +1,42 @@
+"""`bnc.solve`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from bnc.errors import InputError
+from bnc.model.model import Model
+from bnc.plugins.kinds import Plugin, Separator
+from bnc.plugins.registry import select_separators
+from bnc.result import Result
+from bnc.search.clock import Clock, stop_on_signals
+from bnc.search.jit import watch_compilation
+from bnc.search.run import assemble, run
+from bnc.settings import Settings
+
+
+def solve(
+    model: Model,
+    *,
+    separators: str | Iterable[str | Separator] | None = None,
+    plugins: Iterable[Plugin] = (),
+    start: Any = None,
+    **settings: Any,
+) -> Result:
+    """Solve a model by branch and cut. Any solution returned holds in rational arithmetic.
+
+    `separators` lists the cut families, as registered names or as instances; None takes the default
+    ones. `plugins` adds plug-ins of any kind. `start` is a solution to begin with, as a vector or by
+    name. The other keywords are the fields of `bnc.Settings`. Ctrl-C returns the best result so far.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"expected a bnc.Model, and got {type(model).__name__}; bnc.read makes one from a file"
+        )
+    chosen = Settings.of(settings)
+    clock = Clock(chosen.time_limit)
+    with stop_on_signals(clock), watch_compilation(clock.extend, announce=chosen.progress):
+        families = select_separators(separators) if chosen.use_lp or separators is not None else []
+        others = [plugins] if isinstance(plugins, Plugin) else plugins
+        return run(assemble(model, [*families, *others], chosen, clock), start)
