@@ -3,6 +3,15 @@
 from bnc.cli.command import Command
 from bnc.cli.options import add_search_options, search_options
 from bnc.cli.paths import output_path
-from bnc.cli.results import finish
+from bnc.cli.results import exact_text, finish, printable, say
 
-__all__ = ["Command", "add_search_options", "finish", "output_path", "search_options"]
+__all__ = [
+    "Command",
+    "add_search_options",
+    "exact_text",
+    "finish",
+    "output_path",
+    "printable",
+    "say",
+    "search_options",
+]

@@ -75,7 +75,7 @@ def _completion(check: SolutionCheck, written: Path | None) -> Iterator[str]:
         yield "repair:    its integer values cannot be completed to a feasible point"
     elif check.repaired is not None:
         objective = exact_text(check.repaired_objective)
-        yield f"repair:    its integer values can be completed to a feasible point"
+        yield "repair:    its integer values can be completed to a feasible point"
         yield f"           objective {objective}"
         if check.unbounded:
             yield "           with these integers the objective is unbounded"

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from array import array
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.names import UPPER_HALF, has_escapes, unescape
-from bnc.io.numbers import Coefficients, Limits, restore_stand_ins
+from bnc.io.numbers import BadNumber, Numbers
 from bnc.io.text import quoted
 from bnc.model.model import Model
 from exactlp import RationalMatrix, Rationals
@@ -46,9 +46,7 @@ class Draft:
         self.name = ""
         self.maximize = False
         self.offset: Rational = mpq(0)
-        self.coefficients = Coefficients()
-        self.limits = Limits()
-        restore_stand_ins(text, self.coefficients, self.limits)
+        self.numbers = Numbers(text)
         self.columns = Columns()
         self.integer: set[int] = set()
         self.lower: dict[int, Rational] = {}
@@ -56,8 +54,10 @@ class Draft:
         self.row_names: list[str] = []
         self.row_lower: list[Rational] = []
         self.row_upper: list[Rational] = []
-        #: Row, column and place in `coefficients`, for one entry after another.
-        self.entries = array("i")
+        #: Row, column, place in the file and spelled value, for one entry after another, until `settle`.
+        self.waiting: list[Any] = []
+        self.entry_rows = self.entry_columns = np.zeros(0, dtype=np.int64)
+        self._values: list[Rationals] = []
         self.notices: list[str] = []
 
     def add_row(self, name: str, lower: Rational, upper: Rational) -> None:
@@ -73,14 +73,23 @@ class Draft:
         if upper is not None:
             self.upper[column] = upper
 
-    def triples(self) -> np.ndarray:
-        return np.frombuffer(self.entries, dtype=np.intc).reshape(-1, 3).T
+    def settle(self) -> None:
+        """Take in the waiting entries, all at once. A `BadNumber`'s position is its place in the file."""
+        waiting = self.waiting
+        try:
+            self._values.append(self.numbers.coefficients(waiting[3::4]))
+        except BadNumber as fault:
+            raise BadNumber(waiting[4 * fault.position + 2], fault) from None
+        if waiting:
+            self.entry_rows = np.append(self.entry_rows, np.fromiter(waiting[0::4], np.int64))
+            self.entry_columns = np.append(self.entry_columns, np.fromiter(waiting[1::4], np.int64))
+            waiting.clear()
 
     def model(self, *, default_name: str) -> Model:
         self._note_negative_uppers()
         size = len(self.columns)
-        rows, columns, places = self.triples()
-        values = self.coefficients.table().take(places)
+        rows, columns = self.entry_rows, self.entry_columns
+        values = Rationals.concatenate(self._values)
         # The objective goes through the matrix as its first row, which adds up its repeated terms.
         whole = RationalMatrix.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
         integer = np.zeros(size, dtype=bool)

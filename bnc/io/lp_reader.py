@@ -8,6 +8,7 @@ import re
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.numbers import BadNumber
 from bnc.io.text import quoted
 from exactlp.rationals import Rational, data_float
 
@@ -33,21 +34,28 @@ _UNSUPPORTED = {
     "sos": "SOS constraints",
     "other": "general constraints, piecewise-linear objectives and scenarios",
 }
+# Plain character sets and repeats that never backtrack keep this fast.
+_IN_NAME = r"[^\x00-\x20+\-<>=:*^\[\]]"
 _TOKEN = re.compile(
-    r"""[^\S\n]*(
-        [+\n:*^\[\]] | ->? | <->| [<>]=? | =[<>=]?
-      | (?:[0-9]+\.?[0-9]*|\.[0-9]+)
-        (?:[eE][+-]?[0-9]+ | /[0-9]+ | (?:D[+-]?|d[+-](?=[0-9]{2}))[0-9]+(?![^\s<>=]))?
-      | [^\s+\-<>=:*^\[\]]+ (?:\[[^\s\[\]]*\][^\s+\-<>=:*^\[\]]*)*
+    rf"""[ \t\f\v]*+(
+        [+\n:*^\[\]]
+      | [A-Za-z_]{_IN_NAME}*+(?!\[)
+      | [0-9][0-9.]*+(?=[ \n])
+      | ->? | <-> | [<>]=? | =[<>=]?
+      | (?:[0-9][0-9.]*+ | \.[0-9][0-9.]*+)
+        (?:[eE][+-]?[0-9]++ | /[0-9]++ | (?:D[+-]?|d[+-](?=[0-9][0-9]))[0-9]++(?![^\s<>=]))?
+      | {_IN_NAME}++ (?:\[[^\s\[\]]*+\]{_IN_NAME}*+)*
+      | \S
     )""",
     re.VERBOSE,
 )
 _RELATIONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
+_BETWEEN = ["<=", "<=", "\n"]
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _TYPESET = {0x2212: "-", 0x2264: "<=", 0x2265: ">="}
 _NUMBER_START = frozenset("0123456789.")
 _END = "\0"  # no text holds it
-_NAME_NEVER_STARTS = _NUMBER_START | frozenset("+-<>=:*^[]\n" + _END)
+_NAME_NEVER_STARTS = _NUMBER_START | frozenset("+-<>=:*^[]") | frozenset(map(chr, range(32)))
 _ZERO, _ONE = mpq(0), mpq(1)
 
 
@@ -68,7 +76,7 @@ class _Reader:
             self.draft.name = title[1].strip()
         text = _COMMENT.sub("", text)
         if not text.isascii():
-            text = text.translate(_TYPESET)
+            text = re.sub(r"[^\S\n ]", " ", text.translate(_TYPESET))
         sense = SENSE.match(text)
         if not sense:
             start = len(text) - len(text.lstrip())
@@ -107,26 +115,31 @@ class _Reader:
         self.tokens, self.at = _TOKEN.findall(text[start:end].rstrip()), 0
         self.tokens += [_END, _END]
         try:
-            if section == "objective":
-                self.objective()
-            while self.peek() != _END:
-                if section == "rows":
-                    self.row()
-                elif section == "bounds":
-                    self.bound()
-                elif section in ("general", "binary"):
-                    column = self.variable()
-                    self.draft.integer.add(column)
-                    if section == "binary":
-                        self.binary.add(column)
-                elif section in _UNSUPPORTED:
-                    raise unsupported(_UNSUPPORTED[section])
-                else:
-                    raise self.expected("nothing after End" if section == "end" else "+, - or Subject To")
+            try:
+                self.read_statements(section)
+            finally:
+                self.draft.settle()  # a bad number on an earlier line is the first fault
         except ValueError as error:
-            raise Malformed(
-                text.count("\n", 0, start) + self.tokens[: self.at].count("\n") + 1, error
-            ) from None
+            at = error.position if isinstance(error, BadNumber) else self.at
+            raise Malformed(text.count("\n", 0, start) + self.tokens[:at].count("\n") + 1, error) from None
+
+    def read_statements(self, section: str) -> None:
+        if section == "objective":
+            self.objective()
+        while self.peek() != _END:
+            if section == "rows":
+                self.row()
+            elif section == "bounds":
+                self.bound()
+            elif section in ("general", "binary"):
+                column = self.variable()
+                self.draft.integer.add(column)
+                if section == "binary":
+                    self.binary.add(column)
+            elif section in _UNSUPPORTED:
+                raise unsupported(_UNSUPPORTED[section])
+            else:
+                raise self.expected("nothing after End" if section == "end" else "+, - or Subject To")
 
     def peek(self) -> str:
         """The next token, on whichever line it is."""
@@ -176,7 +189,7 @@ class _Reader:
         if token[0] not in _NUMBER_START and token.lower() not in ("inf", "infinity", "nan"):
             self.at = start
             return None
-        value = self.draft.limits["-" + token if negative else token]
+        value = self.draft.numbers.limit("-" + token if negative else token)
         self.at += 1
         return value
 
@@ -188,19 +201,23 @@ class _Reader:
     def leading_limit(self) -> tuple[str, Rational] | None:
         """The `3 <=` of `3 <= x`, as the relation that x has to the number."""
         start = self.at
-        try:
-            value = self.limit()
-        except ValueError:  # the terms' reader names the fault
-            value = None
-        if value is not None and self.peek() in _RELATIONS:
-            return _MIRRORED[self.relation()], value
+        while self.peek() in ("+", "-"):
+            self.at += 1
+        self.at += 1
+        stands_alone, self.at = self.peek() in _RELATIONS, start
+        if stands_alone and (value := self.limit()) is not None:
+            relation, after = _MIRRORED[self.relation()], self.at
+            # Two numbers and nothing more, as in `0 >= 1`, are a row without variables.
+            if self.limit() is None or self.tokens[self.at] not in ("\n", _END):
+                self.at = after
+                return relation, value
         self.at = start
         return None
 
     def terms(self, row: int) -> Rational:
         """Store a sum's terms as entries of `row`, and return its constant. This is the hot loop."""
         tokens, at, constant = self.tokens, self.at, _ZERO
-        columns, coefficients, store = self.draft.columns, self.draft.coefficients, self.draft.entries.extend
+        columns, waiting = self.draft.columns, self.draft.waiting
         first = True
         try:
             while True:
@@ -211,10 +228,9 @@ class _Reader:
                     at += 1
                 if not sign and not first:
                     return constant
-                number = ""
+                number, place = "", at
                 if token[0] in _NUMBER_START:
                     number = "-" + token if sign == "-" else token
-                    place = coefficients[number]
                     at += 1
                     while (token := tokens[at]) == "\n":
                         at += 1
@@ -222,14 +238,14 @@ class _Reader:
                         at += 1
                         token = tokens[at]
                 if token[0] not in _NAME_NEVER_STARTS:
-                    if token not in columns:
-                        _require_name(token)
-                    if not number:
-                        place = coefficients["-1" if sign == "-" else "1"]
-                    store((row, columns[token], place))
+                    if (column := columns.get(token)) is None:
+                        column = columns[_checked_name(token)]
+                    waiting += (row, column, place, number or ("-1" if sign == "-" else "1"))
                     at += 1
                 elif number:
-                    constant += coefficients.exact(number)
+                    at, after = place, at
+                    constant += self.draft.numbers.coefficient(number)
+                    at = after
                 elif sign:
                     self.at = at
                     raise self.expected("a number or a variable")
@@ -249,13 +265,7 @@ class _Reader:
         draft, name = self.draft, self.label()
         if name in self.labels:
             raise ValueError(f"two rows are named {quoted(name)}")
-        opening = self.at
         leading = self.leading_limit()
-        if leading and self.limit() is not None and self.tokens[self.at] in ("\n", _END):
-            leading = None  # a row of no variables, such as `0 >= 1`
-        self.at = opening
-        if leading:
-            self.leading_limit()
         constant = self.terms(len(draft.row_names))
         conditions = [leading] if leading else []
         if not leading or self.peek() in _RELATIONS:
@@ -274,6 +284,14 @@ class _Reader:
         draft.add_row(name or "", lower, upper)
 
     def bound(self) -> None:
+        ahead = self.tokens[self.at : self.at + 6]
+        if ahead[1::2] == _BETWEEN and ahead[0][0] in _NUMBER_START and ahead[4][0] in _NUMBER_START:
+            # The commonest form, `0 <= x <= 1`, skips the general reading.
+            self.at += 2
+            limit = self.draft.numbers.limit
+            self.draft.set_bounds(self.variable(), limit(ahead[0]), limit(ahead[4]))
+            self.at += 2
+            return
         leading = self.leading_limit()
         conditions = [leading] if leading else []
         column = self.variable()
@@ -302,7 +320,7 @@ class _Reader:
                 draft.row_names[row] = name
 
 
-def _require_name(token: str) -> None:
+def _checked_name(token: str) -> str:
     """Refuse what the format would take for a new variable, but the writer cannot have meant as one."""
     if token.lower() == "nan":
         raise ValueError(f"{quoted(token)} is not a number")
@@ -310,8 +328,9 @@ def _require_name(token: str) -> None:
         raise ValueError("a coefficient is infinite")
     if token[0] == "(" and (")" not in token or token.endswith(")")):
         raise ValueError(f"{quoted(token)}: LP files have no parentheses, so multiply them out")
-    if re.match(r",[0-9]", token):
+    if token[0] == "," and token[1:2].isdigit():
         raise ValueError(f"a number has a comma before {quoted(token[1:])}: write decimals with a point")
+    return token
 
 
 def _interval(conditions: list[tuple[str, Rational]]) -> tuple[Rational | None, Rational | None]:

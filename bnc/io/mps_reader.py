@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 
 import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.numbers import BadNumber
 from bnc.io.text import numbered_lines, quoted
 from exactlp.rationals import Rational, data_float
 
@@ -87,8 +87,9 @@ class _Reader:
         self.objective: str | None = None
         self.sides: dict[int, Rational] = {}
         self.ranges: dict[int, Rational] = {}
+        self.line = 1
         self.marked = False
-        self.column = ""
+        self.column, self.position = "", 0
         self.section = ""
         self.seen: set[str] = set()
         self.sets: dict[str, list[str]] = {}
@@ -108,36 +109,41 @@ class _Reader:
         } | dict.fromkeys(_UNSUPPORTED, self.refuse)
 
     def parse(self, text: str) -> Draft:
-        handle: Callable[[list[str]], None] = self.stray
-        number = 1
         try:
-            for number, line in numbered_lines(text):  # noqa: B007
-                fields = line.split()
-                if len(fields) < 3 or not line[0].isspace():
-                    if not fields or line[0] == "*":
-                        continue
-                    if self.opens_section(line, fields):
-                        handle = self.handlers[self.section]
-                        continue
-                if self.fixed and self.section not in ("OBJSENSE", "OBJSENS", "ENDATA"):
-                    fields = _fixed_fields(line)
-                    if self.section == "COLUMNS" and self.column and not line[4:12].strip():
-                        fields.insert(0, self.column)
-                    if not fields:
-                        continue
-                try:
-                    handle(fields)
-                except ValueError:
-                    if not fields[0].startswith(("*", "$")):  # else an indented comment
-                        raise
-            if self.section != "ENDATA":
-                raise ValueError("the file ends before ENDATA: it is truncated")
+            try:
+                self.read_lines(text)
+            finally:
+                self.draft.settle()  # a bad number on an earlier line is the first fault
             self.close(text)
         except ValueError as error:
-            cut_short = self.section and "truncated" not in str(error) and not re.search("(?i)ENDATA", text)
+            cut_short = self.section and "truncated" not in str(error) and "ENDATA" not in text.upper()
             hint = " (and there is no ENDATA: is the file truncated?)" if cut_short else ""
-            raise Malformed(number, f"{error}{hint}") from None
+            line = error.position if isinstance(error, BadNumber) else self.line
+            raise Malformed(line, f"{error}{hint}") from None
         return self.draft
+
+    def read_lines(self, text: str) -> None:
+        handle: Callable[[list[str]], None] = self.stray
+        for self.line, line in numbered_lines(text):
+            fields = line.split()
+            if len(fields) < 3 or line[0] not in " \t":
+                if not fields or line[0] == "*":
+                    continue
+                if self.opens_section(line, fields):
+                    handle = self.handlers[self.section]
+                    continue
+            if self.fixed and self.section not in ("OBJSENSE", "OBJSENS", "ENDATA"):
+                if not (fields := _fixed_fields(line)):
+                    continue
+                if self.section == "COLUMNS" and self.column and not line[4:12].strip():
+                    fields.insert(0, self.column)
+            try:
+                handle(fields)
+            except ValueError:
+                if fields[0] not in ("*", "$"):  # else an indented comment
+                    raise
+        if self.section != "ENDATA":
+            raise ValueError("the file ends before ENDATA: it is truncated")
 
     def opens_section(self, line: str, fields: list[str]) -> bool:
         word = fields[0].upper()
@@ -226,17 +232,16 @@ class _Reader:
             for name in fields[1::2]:
                 self.find_row(name)
             count = len(fields)
-        place = draft.coefficients[fields[2]]
-        self.column = fields[0]
-        column = draft.columns[fields[0]]
+        if fields[0] != self.column:
+            self.column = fields[0]
+            self.position = draft.columns[self.column]
         if self.marked:
-            draft.integer.add(column)
-        if (row := rows[fields[1]]) != _DROPPED:
-            draft.entries.extend((row, column, place))
-        if count == 5:
-            place = draft.coefficients[fields[4]]
-            if (row := rows[fields[3]]) != _DROPPED:
-                draft.entries.extend((row, column, place))
+            draft.integer.add(self.position)
+        for at in (1, 3) if count == 5 else (1,):
+            if (row := rows[fields[at]]) == _DROPPED:
+                draft.numbers.limit(fields[at + 1])  # unused, but it must be a number
+            else:
+                draft.waiting += (row, self.position, self.line, fields[at + 1])
 
     def marker(self, fields: list[str]) -> bool:
         words = [field.strip("'\"\u2018\u2019").upper() for field in fields[-2:]]
@@ -250,6 +255,8 @@ class _Reader:
         return True
 
     def without_comment(self, fields: list[str]) -> list[str]:
+        if "$" not in "".join(fields):
+            return fields
         for position, field in enumerate(fields[2:], 2):
             if field.startswith("$") and field not in self.rows and field not in self.draft.columns:
                 return fields[:position]
@@ -277,7 +284,9 @@ class _Reader:
         named = len(fields) % 2
         pairs = [(self.find_row(fields[k]), fields[k], fields[k + 1]) for k in range(named, len(fields), 2)]
         for row, name, text in pairs:
-            value = self.draft.coefficients.exact(text) if row == OBJECTIVE else self.draft.limits[text]
+            value = (
+                self.draft.numbers.coefficient(text) if row == OBJECTIVE else self.draft.numbers.limit(text)
+            )
             if row == _DROPPED or (named and not self.in_first_set(fields[0])):
                 continue
             if into.setdefault(row, value) != value:
@@ -306,7 +315,7 @@ class _Reader:
 
     def bound(self, fields: list[str]) -> None:
         draft = self.draft
-        kind, *rest = self.without_comment(fields) if len(fields) > 4 or "$" in fields[-1] else fields
+        kind, *rest = self.without_comment(fields)
         kind = kind.upper()
         if kind in ("SC", "SI"):
             raise unsupported(f"semi-continuous variables (bound type {kind})")
@@ -318,9 +327,9 @@ class _Reader:
             if len(rest) == 3 or (
                 len(rest) == 2 and rest[1] not in draft.columns and rest[0] in draft.columns
             ):
-                draft.limits[rest.pop()]  # some writers add a number that means nothing
+                draft.numbers.limit(rest.pop())  # some writers add a number that means nothing
         elif len(rest) in (2, 3):
-            value = draft.limits[rest.pop()]
+            value = draft.numbers.limit(rest.pop())
             limits = (value if _VALUED[kind][0] else None, value if _VALUED[kind][1] else None)
         else:
             rest = []
@@ -355,8 +364,8 @@ class _Reader:
         self.note_repeats()
 
     def note_repeats(self) -> None:
-        rows, columns, _ = self.draft.triples()
-        keys = np.sort(columns.astype(np.int64) * (len(self.kinds) + 1) + rows + 1)
+        rows, columns = self.draft.entry_rows, self.draft.entry_columns
+        keys = np.sort(columns * (len(self.kinds) + 1) + rows + 1)
         repeats = keys[1:][keys[1:] == keys[:-1]]
         if len(repeats):
             column, row = divmod(int(repeats[0]), len(self.kinds) + 1)

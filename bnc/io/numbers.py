@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
-from array import array
 from decimal import Context, Decimal
+from itertools import compress
 
 import numpy as np
 from gmpy2 import mpq, mpz, remove
@@ -15,48 +16,85 @@ from exactlp.rationals import Rational, Rationals, data_float, parse_number
 #: A side or bound of this size is infinite.
 INFINITE = mpq(10) ** 30
 _EXACT_NOTE = "bnc exact 1:"
-_STAND_IN_DIGITS = 25
-_SHORT_DECIMAL = re.compile(r"[+-]?[0-9]{1,30}(?:\.[0-9]{1,60})?(?:[eE][+-]?[0-9]{1,2})?").fullmatch
+_STAND_IN_DIGITS = 20  # more than a double holds, and fewer than the 24 at which CBC gives up
+_CHUNK = 2**13
+_DECIMAL_CHARACTERS = str.maketrans("", "", "0123456789.+-eE")
+#: Decimals this short, of a size between these, are within every limit.
+_SHORT, _SMALL, _LARGE = 80, 1e-200, 1e29
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,25}(?:\.[0-9]{1,50})?").fullmatch
 
 
-class Coefficients(dict[str, int]):
-    """Maps a finite number's spelling to its place in `table()`, so that each is parsed only once."""
-
-    def __init__(self) -> None:
-        self._floats = array("d")
-        self._residue: list[Rational | None] = []
-
-    def __missing__(self, text: str) -> int:
-        if _SHORT_DECIMAL(text):  # within the limits by its form, and gmpy2 reads it faster
-            exact, nearest = mpq(text.lstrip("+")), float(text) + 0.0
-        else:
-            exact = parse_number(text)
-            if math.isinf(nearest := data_float(exact)):
-                raise ValueError("a coefficient is infinite")
-        self[text] = place = len(self._floats)
-        self._floats.append(nearest)
-        self._residue.append(None if exact == nearest else exact)
-        return place
-
-    def exact(self, text: str) -> Rational:
-        place = self[text]
-        return self._residue[place] or mpq(self._floats[place])
-
-    def table(self) -> Rationals:
-        residue = np.fromiter(self._residue, dtype=object, count=len(self._residue))
-        return Rationals(np.array(self._floats), residue if any(self._residue) else None)
+class BadNumber(ValueError):
+    def __init__(self, position: int, cause: object) -> None:
+        super().__init__(str(cause))
+        self.position = position
 
 
-class Limits(dict[str, Rational]):
-    """Maps the spelling of a side or bound to its value, which may be infinite."""
+class Numbers:
+    """Reads the numbers of one file. Equal spellings share the work and the object."""
 
-    def __missing__(self, text: str) -> Rational:
-        value = parse_number(text)
-        if abs(value) >= INFINITE:
-            value = math.inf if value > 0 else -math.inf
-        data_float(value)
-        self[text] = value
+    def __init__(self, text: str) -> None:
+        self._stand_ins = _read_stand_ins(text)
+        self._limits = dict(self._stand_ins)
+
+    def coefficient(self, text: str) -> Rational:
+        value = self._stand_ins.get(text) or parse_number(text)
+        if math.isinf(data_float(value)):
+            raise ValueError("a coefficient is infinite")
         return value
+
+    def limit(self, text: str) -> Rational:
+        """A side or a bound, which may be infinite."""
+        if (value := self._limits.get(text)) is None:
+            value = mpq(text) if _PLAIN_DECIMAL(text) else _general_limit(text)
+            self._limits[text] = value
+        return value
+
+    def coefficients(self, spellings: list[str]) -> Rationals:
+        """Many at once. `BadNumber` gives the position of the first that cannot be read."""
+        parts = []
+        for start in range(0, len(spellings), _CHUNK):
+            chunk = spellings[start : start + _CHUNK]
+            distinct = list(dict.fromkeys(chunk))
+            try:
+                values = self._distinct_coefficients(distinct)
+            except BadNumber as fault:
+                raise BadNumber(start + chunk.index(distinct[fault.position]), fault) from None
+            if len(distinct) < len(chunk):
+                places = dict(zip(distinct, range(len(distinct)), strict=True))
+                values = values.take(np.fromiter(map(places.__getitem__, chunk), np.intp, len(chunk)))
+            parts.append(values)
+        return Rationals.concatenate(parts)
+
+    def _distinct_coefficients(self, spellings: list[str]) -> Rationals:
+        """Ordinary decimals go to `float` and `mpq` with no Python in between; the rest go one by one."""
+        count = len(spellings)
+        floats, exact = np.zeros(count), np.full(count, None, dtype=object)
+        if not self._stand_ins and not "".join(spellings).translate(_DECIMAL_CHARACTERS):
+            with contextlib.suppress(ValueError):
+                floats = np.fromiter(map(float, spellings), np.float64, count)
+        lengths = np.fromiter(map(len, spellings), np.intp, count)
+        ordinary = (abs(floats) > _SMALL) & (abs(floats) < _LARGE) & (lengths < _SHORT)
+        # `mpq` reads what `float` does, but for a leading "+" or "-.".
+        tidied = " ".join(compress(spellings, ordinary.tolist())).replace("+", "").replace("-.", "-0.")
+        exact[ordinary] = np.fromiter(map(mpq, tidied.split()), object)
+        for position in np.flatnonzero(~ordinary).tolist():
+            try:
+                exact[position] = value = self.coefficient(spellings[position])
+            except ValueError as error:
+                raise BadNumber(position, error) from None
+            floats[position] = float(value)
+        held = exact == floats
+        exact[held] = None
+        return Rationals(floats, None if held.all() else exact)
+
+
+def _general_limit(text: str) -> Rational:
+    value = parse_number(text)
+    if abs(value) >= INFINITE:
+        return math.inf if value > 0 else -math.inf
+    data_float(value)  # refuses one that is too small
+    return value
 
 
 def spell(value: Rational) -> str:
@@ -81,7 +119,7 @@ def spell(value: Rational) -> str:
 class Speller:
     """Spells a model's numbers as decimals, which every solver reads, and loses nothing.
 
-    A number with no decimal form gets a stand-in of 25 digits or more, and `notes()` gives the comments
+    A number with no decimal form gets a stand-in of 20 digits or more, and `notes()` gives the comments
     that tell our readers its exact value. A stand-in's digits end in 0, as those of `spell` never do.
     """
 
@@ -119,8 +157,9 @@ class Speller:
             digits += 1
 
 
-def restore_stand_ins(text: str, coefficients: Coefficients, limits: Limits) -> None:
-    """Teach the tables the exact values that a `Speller`'s notes give, at the top of a file."""
+def _read_stand_ins(text: str) -> dict[str, Rational]:
+    """The exact values that a `Speller`'s notes give, at the top of a file."""
+    values = {}
     header = re.match(r"(?:[*\\] bnc .*\n)*", text)
     for spelling, fraction in re.findall(rf"{_EXACT_NOTE} (\S+) is (\S+)", header[0] if header else ""):
         rounded, exact = parse_number(spelling), parse_number(fraction)
@@ -130,6 +169,5 @@ def restore_stand_ins(text: str, coefficients: Coefficients, limits: Limits) -> 
             or not abs(rounded - exact) * 10 ** (_STAND_IN_DIGITS - 2) < exact
         ):
             raise ValueError(f"the comment on {spelling[:40]} gives a value that does not round to it")
-        for sign in ("", "-"):
-            coefficients[sign + spelling] = coefficients[sign + fraction]
-            limits[sign + spelling] = -exact if sign else exact
+        values[spelling], values["-" + spelling] = exact, -exact
+    return values

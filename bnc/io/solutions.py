@@ -68,6 +68,7 @@ def write_solution(model: Model, values: Any, path: FilePath) -> None:
 def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
     text = read_text(path)
     known = None if model is None else set(model.variable_names)
+    rows = set(() if model is None else model.row_names)
     escaped = has_escapes(text)
     values: dict[str, Fraction] = {}
     numbers: dict[str, Fraction] = {}
@@ -85,6 +86,8 @@ def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
                 if spelling not in numbers:
                     numbers[spelling] = fraction(_finite(spelling))
                 if known is not None and name not in known:
+                    if _is_range_slack(name, rows):
+                        continue
                     raise ValueError(f"the model has no variable {quoted(name)}")
                 if values.setdefault(name, numbers[spelling]) != numbers[spelling]:
                     raise ValueError(f"the variable {quoted(name)} has two different values")
@@ -95,6 +98,12 @@ def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
     if empty:
         raise InputError(f"{path}: the file {'holds no values' if text.strip() else 'is empty'}")
     return SolutionFile(values, claim)
+
+
+def _is_range_slack(name: str, rows: set[str]) -> bool:
+    """Gurobi gives each row with two sides a variable of its own, and lists it with the others."""
+    found = re.fullmatch(r"(?:MPS_)?Rg(.+)", name)
+    return found is not None and (found[1] in rows or unescape(found[1]) in rows)
 
 
 def _finite(spelling: str) -> Rational:
@@ -156,7 +165,7 @@ def _from_highs(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
             raise Malformed(number, _NO_SOLUTION)
         if line.startswith("Objective "):
             yield _Entry(number, None, line.split()[-1])
-        elif header := re.fullmatch(r"# Columns\s+(-?)(\d{1,18})", line):
+        elif header := re.fullmatch(r"# Columns\s+(-?)(\d{1,18})( sparse)?", line):
             for found in range(int(header[2])):
                 number, line = next(lines, (number, "# Rows"))
                 if line.startswith("# Rows"):
@@ -164,7 +173,7 @@ def _from_highs(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
                         number, f"{found} of {header[2]} columns are listed: the file is truncated"
                     )
                 # A negative count marks the sparse style, whose lines end with the column's position.
-                yield _pair(number, line.rsplit(None, 1)[0] if header[1] else line)
+                yield _pair(number, line.rsplit(None, 1)[0] if header[1] or header[3] else line)
             return
     raise Malformed(number, "the file ends before the columns' values: it is truncated")
 

@@ -202,6 +202,8 @@ def _each(what: str, bound: Any, keys: list[Any]) -> list[Any]:
 
 def _vector(values: list[Rational]) -> Rationals:
     """Converts each distinct number once."""
+    if all(type(value) is float or (type(value) is int and abs(value) <= 2**53) for value in values):
+        return Rationals(np.array(values, dtype=np.float64))
     places: dict[Rational, int] = {}
     where = np.array([places.setdefault(value, len(places)) for value in values], dtype=np.intp)
     try:

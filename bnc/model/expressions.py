@@ -28,7 +28,7 @@ def exact_number(value: Any, *, infinite: bool = False) -> Rational:
     if type(value) is int:
         return value
     if type(value) is float and math.isfinite(value):
-        return mpq(value)
+        return int(value) if value.is_integer() else mpq(*value.as_integer_ratio())
     try:
         exact = rational(value)
     except ValueError as error:
@@ -43,6 +43,7 @@ class Expression:
 
     Its terms are the first `_length` entries of a list that only grows. A sum appends to the list of its
     longer operand if nothing else has, so `sum()` and `+=` take time linear in the number of terms.
+    A coefficient that came as a double stays one, until arithmetic needs it as a fraction.
     """
 
     __slots__ = ("_builder", "_constant", "_length", "_terms")
@@ -62,7 +63,7 @@ class Expression:
         if len(merged) < self._length:
             merged = dict.fromkeys(merged, 0)
             for column, coefficient in islice(self._terms, self._length):
-                merged[column] += coefficient
+                merged[column] += exact_number(coefficient)
         return merged
 
     def value(self, point: Any) -> Fraction:
@@ -76,7 +77,9 @@ class Expression:
         else:
             vector = getattr(point, "values", point)
             entries = [vector[column] for column, _ in terms]
-        products = (term[1] * exact_number(entry) for term, entry in zip(terms, entries, strict=True))
+        products = (
+            exact_number(term[1]) * exact_number(entry) for term, entry in zip(terms, entries, strict=True)
+        )
         return fraction(sum(products, self._constant))
 
     def between(self, lower: Any, upper: Any) -> Constraint:
@@ -110,7 +113,9 @@ class Expression:
             if not isinstance(other, _NUMBER_TYPES):
                 return NotImplemented
             other = exact_number(other)
-        terms = [(column, other * coefficient) for column, coefficient in self._terms[: self._length]]
+        terms = [
+            (column, other * exact_number(coefficient)) for column, coefficient in self._terms[: self._length]
+        ]
         return Expression(self._builder, terms, self._constant and other * self._constant)
 
     __rmul__ = __mul__
@@ -178,6 +183,15 @@ class Variable(Expression):
     @property
     def name(self) -> str:
         return self._builder._names[self.index]
+
+    def __mul__(self, other: Any) -> Expression:
+        if isinstance(other, float) and math.isfinite(other):
+            return Expression(self._builder, [(self.index, float(other))])
+        if type(other) is int:
+            return Expression(self._builder, [(self.index, other)])
+        return super().__mul__(other)
+
+    __rmul__ = __mul__
 
     def __index__(self) -> int:
         return self.index
