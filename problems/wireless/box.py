@@ -1,0 +1,249 @@
+"""The power-box search as a relaxation of the engine.
+
+At each node the kernel searches the box for some tens of milliseconds, and hands back what is left as
+children. It knows neither bandwidth nor exact ties, and cannot see a plan that fills no cell of the grid. So
+it stops at a box that it cannot improve on. There the best possible services are put to the exact test: either
+they are a plan, which settles the box, or some of them conflict, and the search branches on one of those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpq
+
+import bnc
+from exactlp import Deadline
+from exactlp.rationals import Flags, Indices, Rational, float_above
+from problems.wireless import box_kernel
+from problems.wireless.annealing import Effort
+from problems.wireless.assignment import find_powers, overload
+from problems.wireless.bandwidth import bandwidth_bound
+from problems.wireless.box_model import BoxModel
+from problems.wireless.plan import Plan, serve
+from problems.wireless.problem import Problem, Services
+from problems.wireless.signals import SLACK
+
+_BUDGET = 6_000_000
+#: A box with more weights than this is only bounded and halved.
+MOST_WEIGHTS = 3_000_000
+_MOST_CONFLICTS = 300
+
+
+class _Box(NamedTuple):
+    lower: Indices
+    upper: Indices
+    #: The range of codes that each receiver may take. Code 0 leaves it unserved.
+    first: Indices
+    last: Indices
+
+
+class _NodeDeadline(Deadline):
+    def __init__(self, node: bnc.Node) -> None:
+        super().__init__()
+        self._node = node
+
+    def expired(self) -> bool:
+        return self._node.expired()
+
+
+class PowerBoxes(bnc.Relaxation):
+    name = "power-box"
+
+    def __init__(self, space: BoxModel, effort: Effort, node_limit: int | None = None) -> None:
+        problem = self._problem = space.problem
+        self._space, self._effort, self._node_limit = space, effort, node_limit
+        self._codes = problem.codes(problem.services)
+        self._unit, self._revenue = _whole_revenues(problem.network.revenue)
+        self._top_group = problem.transmitters if _raising_never_hurts(problem) else 0
+        #: Sets of services, by position, that no powers serve together. Only a cache.
+        self._conflicts: list[Indices] = []
+
+    def bound(self, node: bnc.Node) -> bnc.Bound:
+        problem, space = self._problem, self._space
+        lower, upper = node.lower.astype(np.int64), node.upper.astype(np.int64)
+        box = _Box(lower[space.steps], upper[space.steps], lower[space.codes], upper[space.codes])
+        known = mpq(-1) * self._unit if node.incumbent is None else mpq(node.incumbent.objective)
+        possible = self._possible(box)
+        ceiling = self._ceiling(box, possible, known)
+        best: Plan | None = None
+        nodes = 0
+
+        def answer(children: Sequence[bnc.Child]) -> bnc.Bound:
+            bounds = [child.bound for child in children if child.bound is not None]
+            value = max([-math.inf if best is None else best.revenue, *bounds])
+            return bnc.Bound(
+                value, True, None if best is None else space.encode(best), children, max(nodes, 1)
+            )
+
+        if ceiling <= known:
+            return answer([])
+        tree = self._subtree(possible)
+        if tree is None and (box.lower < box.upper).any():
+            return answer(self._halves(box, ceiling))
+        while tree is not None:
+            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit - node.number - nodes)
+            cutoff = int(known // self._unit)
+            left, stuck, searched, work = box_kernel.search(
+                tree, box.lower, box.upper, cutoff, _BUDGET, limit
+            )
+            nodes += searched
+            self._effort.work += work
+            plan = serve(problem, space.powers_at(left[-1][1])) if stuck else None
+            if improved := plan is not None and plan.revenue > known:
+                best, known = plan, mpq(plan.revenue)  # type: ignore[union-attr]
+            children = [
+                self._child(box, low, high, min(ceiling, top * self._unit)) for low, high, top in left
+            ]
+            if len(children) != 1 or children[0].changes:
+                return answer(children[::-1])
+            if not improved:
+                break
+        outcome = self._settle(box, possible, ceiling, _NodeDeadline(node))
+        if isinstance(outcome, Plan):
+            best, outcome = outcome if outcome.revenue > known else best, []
+        return answer(outcome)
+
+    def _possible(self, box: _Box) -> Indices:
+        """The services that may pass somewhere in the box, as positions in the problem's."""
+        problem, (least, most) = self._problem, self._space.step_ranges
+        services = problem.services
+        possible = problem.margins(services, most[box.upper], least[box.lower]) >= 1 - SLACK
+        possible &= (box.first[services.receiver] <= self._codes) & (
+            self._codes <= box.last[services.receiver]
+        )
+        self._effort.work += 10 * services.size + 3 * problem.receivers * problem.emitters + 30_000
+        return np.flatnonzero(possible)
+
+    def _ceiling(self, box: _Box, possible: Indices, known: Rational) -> Rational:
+        """The possible revenue, less what known conflicts or the bandwidth must cost."""
+        problem = self._problem
+        receivers = problem.services.receiver
+        choices = np.bincount(receivers[possible], minlength=problem.receivers)
+        forced = box.first > 0
+        if (forced & (choices == 0)).any():
+            return known
+        left = np.where(choices > 0, self._revenue, 0)
+        total = int(left.sum())
+        only_choice = np.zeros(len(receivers), dtype=bool)
+        only_choice[possible] = choices[receivers[possible]] == 1
+        for conflict in self._conflicts:
+            if only_choice[conflict].all():
+                droppable = receivers[conflict][~forced[receivers[conflict]]]
+                if not len(droppable):
+                    return known
+                total -= (cost := int(left[droppable].min()))
+                left[droppable] -= cost
+        ceiling = total * self._unit
+        if problem.bandwidth is not None and ceiling > known:
+            self._effort.work += 30 * len(possible)
+            value = bandwidth_bound(problem, problem.services.take(possible), forced, max(float(known), 0))
+            if math.isfinite(value):
+                is_lattice = self._revenue.sum() < 2**49
+                ceiling = min(ceiling, mpq(value) // self._unit * self._unit if is_lattice else mpq(value))
+        return ceiling
+
+    def _subtree(self, possible: Indices) -> box_kernel.Subtree | None:
+        problem = self._problem
+        services = problem.services.take(possible)
+        if len(problem.profiles) > 1:  # only the lowest threshold matters to the kernel
+            services = services.take(np.argsort(problem.thresholds[services.profile], kind="stable"))
+            ways = services.receiver * problem.emitters + problem.emitter(services)
+            services = services.take(np.unique(ways, return_index=True)[1])
+        if services.size * problem.emitters > MOST_WEIGHTS:
+            return None
+        # The strongest server goes first: it has the most room, so few emitters can be critical to it.
+        strength = problem.strength[services.receiver, services.server]
+        services = services.take(np.lexsort((-strength, services.receiver)))
+        rows = problem.weights(services)
+        weights = np.zeros((services.size, problem.channels, problem.transmitters))
+        weights[np.arange(services.size), services.channel] = rows + SLACK * np.abs(rows)
+        self._effort.work += weights.size
+        return box_kernel.Subtree(
+            weights.reshape(services.size, problem.emitters),
+            problem.thresholds[services.profile] * (1 - SLACK),
+            services.receiver.astype(np.uint32),
+            self._revenue,
+            *self._space.step_ranges,
+            self._top_group,
+        )
+
+    def _child(self, box: _Box, lower: Indices, upper: Indices, bound: Rational) -> bnc.Child:
+        changed = np.flatnonzero((lower != box.lower) | (upper != box.upper)).tolist()
+        return bnc.Child(
+            [bnc.Tighten(e, float(lower[e]), float(upper[e])) for e in changed], float_above(bound)
+        )
+
+    def _halves(self, box: _Box, ceiling: Rational) -> list[bnc.Child]:
+        e = int((box.upper - box.lower).argmax())
+        middle, bound = float((box.lower[e] + box.upper[e]) // 2), float_above(ceiling)
+        halves = bnc.Tighten(e, lower=middle + 1), bnc.Tighten(e, upper=middle)
+        return [bnc.Child([half], bound) for half in halves]
+
+    def _settle(
+        self, box: _Box, possible: Indices, ceiling: Rational, deadline: Deadline
+    ) -> Plan | list[bnc.Child]:
+        """A plan that serves every possible receiver, or children that part a conflict."""
+        problem, bound = self._problem, float_above(ceiling)
+        chosen = self._choose(box, possible)
+        services = problem.services.take(chosen)
+        conflict = overload(problem, services)
+        if conflict is None:
+            conflict = self._known_conflict(chosen)
+        if conflict is None:
+            answer = find_powers(problem, services, deadline=deadline)
+            if answer.powers is not None:
+                return Plan(problem, answer.powers, services)
+            if (conflict := answer.conflict) is None:
+                return [bnc.Child([], bound)]
+            self._conflicts = [chosen[conflict], *self._conflicts[: _MOST_CONFLICTS - 1]]
+        receivers = services.receiver[conflict]
+        undecided: Flags = box.first[receivers] < box.last[receivers]
+        if not undecided.any():
+            return []
+        k = conflict[np.where(undecided, problem.revenues[receivers], -1).argmax()]
+        t, code = services.receiver[k], self._codes[chosen[k]]
+        ranges = [(code, code), (code + 1, box.last[t]), (box.first[t], code - 1)]
+        variable = self._space.codes.start + int(t)
+        return [bnc.Child([bnc.Tighten(variable, float(a), float(b))], bound) for a, b in ranges if a <= b]
+
+    def _choose(self, box: _Box, possible: Indices) -> Indices:
+        """For each receiver, its lightest possible service, and of those the likeliest to pass."""
+        problem, (least, most) = self._problem, self._space.step_ranges
+        services: Services = problem.services.take(possible)
+        middle = (least[box.lower] + most[box.upper]) / 2
+        loads = problem.loads[services.receiver, services.profile] * (problem.bandwidth is not None)
+        order = np.lexsort((-problem.margins(services, middle, middle), loads))
+        return possible[order[np.unique(services.receiver[order], return_index=True)[1]]]
+
+    def _known_conflict(self, chosen: Indices) -> Indices | None:
+        is_chosen = np.zeros(len(self._codes), dtype=bool)
+        is_chosen[chosen] = True
+        return next((np.searchsorted(chosen, c) for c in self._conflicts if is_chosen[c].all()), None)
+
+
+def _whole_revenues(revenues: Sequence[Rational]) -> tuple[Rational, Indices]:
+    """A unit, and each revenue in it: exactly where the sum stays below 2**49, and else rounded up."""
+    total = sum(revenues, mpq(0))
+    if not total:
+        return mpq(1), np.zeros(len(revenues), np.int64)
+    unit = mpq(gmpy2.gcd(*(r.numerator for r in revenues)), gmpy2.lcm(*(r.denominator for r in revenues)))
+    if total / unit >= 2**49:
+        unit = total / 2**49
+    return unit, np.array([-int(-revenue // unit) for revenue in revenues], dtype=np.int64)
+
+
+def _raising_never_hurts(problem: Problem) -> bool:
+    """Whether all powers on a channel can go up together, until one is at the maximum, and lose no receiver.
+
+    Signals and interference grow alike, and the noise stays. Levels must be evenly spaced, and the gain over
+    the noise must outweigh the rounding of each signal to 30 digits.
+    """
+    if not problem.levels:
+        return True
+    gaps = {high - low for low, high in zip(problem.levels, problem.levels[1:], strict=False)}
+    return len(gaps) <= 1 and min(gaps, default=1) >= 0.001 and problem.strength.sum(axis=1).max() < 1e23

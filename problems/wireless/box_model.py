@@ -1,0 +1,98 @@
+"""The model on which the power-box search runs: a node's bounds are a box, and a point is a plan.
+
+It has no rows. Its variables are a step for each emitter, and for each receiver the code of its service and
+whether it is served. With continuous powers a step is a cell of a fine grid, which serves only to branch on.
+The plan's exact powers then follow as further variables. They are a witness that spares the check an LP.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+import bnc
+from exactlp import Rationals
+from exactlp.rationals import Floats, Indices
+from problems.wireless.assignment import find_powers, overload
+from problems.wireless.plan import Plan
+from problems.wireless.problem import Powers, Problem
+
+_CELLS = 1 << 16
+
+
+class BoxModel(bnc.LazyConstraint):
+    name = "sir"
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.fingerprint = problem.fingerprint
+        emitters, receivers = problem.emitters, problem.receivers
+        self.steps = slice(0, emitters)
+        self.codes = slice(emitters, emitters + receivers)
+        self._served = slice(emitters + receivers, emitters + 2 * receivers)
+        self._witness = slice(emitters + 2 * receivers, None)
+
+    @cached_property
+    def step_ranges(self) -> tuple[Floats, Floats]:
+        """The least and the greatest fraction of full power in each step. The top step is full power alone."""
+        if self.problem.levels:
+            return self.problem.step_fractions, self.problem.step_fractions
+        edges = (np.arange(_CELLS + 1) / _CELLS) ** 4
+        return edges, np.append(edges[1:], 1.0)
+
+    def powers_at(self, steps: Indices) -> Powers:
+        if self.problem.levels:
+            return self.problem.powers_at(steps)
+        return list(map(mpq, self.step_ranges[0][steps].tolist()))
+
+    def model(self) -> bnc.Model:
+        problem = self.problem
+        emitters, receivers = problem.emitters, problem.receivers
+        witnesses = 0 if problem.levels else emitters
+        codes = np.zeros(receivers)
+        np.maximum.at(codes, problem.services.receiver, problem.codes(problem.services))
+        parts = {"step": emitters, "service": receivers, "served": receivers, "power": witnesses}
+        top = np.full(emitters, len(self.step_ranges[0]) - 1)
+        return bnc.Model(
+            [0.0] * (emitters + receivers) + list(problem.network.revenue) + [0.0] * witnesses,
+            upper=np.concatenate([top, codes, codes > 0, np.ones(witnesses)]),
+            integer=np.arange(sum(parts.values())) < self._witness.start,
+            maximize=True,
+            variable_names=[f"{kind}_{k + 1}" for kind, count in parts.items() for k in range(count)],
+            name=problem.network.name,
+        )
+
+    def encode(self, plan: Plan) -> Rationals:
+        problem = self.problem
+        codes = np.zeros(problem.receivers)
+        codes[plan.services.receiver] = problem.codes(plan.services)
+        if problem.levels:
+            return Rationals(np.concatenate([problem.steps_of(plan.powers), codes, codes > 0]))
+        cells = np.searchsorted(self.step_ranges[0], problem.fractions(plan.powers), side="right") - 1
+        whole = Rationals(np.concatenate([cells, codes, codes > 0]))
+        return Rationals.concatenate([whole, Rationals.of(plan.powers)])
+
+    def decode(self, candidate: bnc.Candidate) -> Plan | None:
+        """The plan that a point stands for; None if it is no solution."""
+        problem, whole = self.problem, candidate.x.astype(np.int64)
+        if not np.array_equal(whole[self.codes] > 0, whole[self._served]):
+            return None
+        services = problem.decode(whole[self.codes])
+        if overload(problem, services) is not None:
+            return None
+        powers: Any = (
+            problem.powers_at(whole[self.steps])
+            if problem.levels
+            else candidate.exact.take(self._witness).tolist()
+        )
+        if not problem.passes(services, powers).all():
+            powers = None if problem.levels else find_powers(problem, services, minimal=False).powers
+        return None if powers is None else Plan(problem, powers, services)
+
+    def check(self, candidate: bnc.Candidate) -> Iterator[Any]:
+        if self.decode(candidate) is None:
+            yield bnc.REJECT

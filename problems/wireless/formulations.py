@@ -1,0 +1,218 @@
+"""The papers' formulations: big-M, discrete, power-indexed and assignment.
+
+All begin with a binary x for each service. Big-M goes on with the powers p, as fractions of the maximum;
+power-indexed with a binary z for each emitter and level; discrete with z and then p.
+
+Rows in doubles are rounded outward, so each model is a relaxation, and a lazy constraint makes it exact: GUB
+covers where there is z, and else the conflicts of the power assignment problem.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from gmpy2 import mpq
+from scipy import sparse
+
+import bnc
+from exactlp import RationalMatrix, Rationals
+from exactlp.rationals import Floats, Indices
+from problems.wireless.assignment import find_powers, negative_cycles
+from problems.wireless.covers import SirCovers
+from problems.wireless.plan import Plan, serve
+from problems.wireless.problem import Powers, Problem
+from problems.wireless.signals import SLACK
+
+MAX_NONZEROS = 20_000_000
+#: A signal below this part of the noise is left out of a big-M row.
+_NEGLIGIBLE = 1e-7
+_CONFLICTS_PER_CHECK = 5
+
+
+class _Rows(NamedTuple):
+    matrix: RationalMatrix
+    lower: Any
+    upper: Any
+
+
+class Formulation(bnc.LazyConstraint):
+    """One of the models, and the lazy constraint that completes it. `steps` restricts the levels."""
+
+    name = "sir"
+
+    def __init__(
+        self, problem: Problem, method: str, *, single_covers: bool = False, steps: Indices | None = None
+    ) -> None:
+        self.problem, self.fingerprint = problem, problem.fingerprint
+        self._has_singles = single_covers or method == "power-indexed"
+        has_z, has_p = method in ("discrete", "power-indexed"), method in ("discrete", "big-m")
+        self._steps = np.arange(len(problem.step_fractions) * has_z) if steps is None else steps
+        services = problem.services.size
+        self._z = slice(services, services + problem.emitters * len(self._steps))
+        self._p = slice(self._z.stop, self._z.stop + problem.emitters * has_p)
+        self._size, self._has_p = self._p.stop, has_p
+        self._method = method
+        self._require_room(services * problem.transmitters)
+        self.covers = SirCovers(problem, self._steps) if has_z else None
+
+    def _require_room(self, nonzeros: int) -> None:
+        if nonzeros > MAX_NONZEROS:
+            raise bnc.InputError(
+                f"{self.problem.network.name}: the {self._method} model is past the limit of "
+                f"{MAX_NONZEROS:,} nonzeros; --method auto has no such limit"
+            )
+
+    def separators(self) -> list[bnc.Separator]:
+        cycles = negative_cycles(self.problem, self.problem.services)[0]
+        return [cycles] if self.covers is None else [self.covers, cycles]
+
+    def model(self) -> bnc.Model:
+        problem, services = self.problem, self.problem.services
+        blocks = [self._one_server(), *self._bandwidth(), *self._levels(), *self._big_m(), *self._singles()]
+        sides = (
+            Rationals.concatenate(
+                Rationals.of(np.broadcast_to(block[k], block.matrix.shape[0])) for block in blocks
+            )
+            for k in (1, 2)
+        )
+        revenue = Rationals.of(problem.network.revenue).take(services.receiver)
+        return bnc.Model(
+            Rationals.concatenate([revenue, Rationals(np.zeros(self._size - services.size))]),
+            RationalMatrix.stack([block.matrix for block in blocks]),
+            *sides,
+            upper=1,
+            integer=np.arange(self._size) < self._p.start,
+            maximize=True,
+            variable_names=self._names(),
+            name=problem.network.name,
+        )
+
+    def _names(self) -> Iterator[str]:
+        problem = self.problem
+        extended = problem.channels > 1 or len(problem.profiles) > 1
+        for numbers in (np.column_stack(problem.services)[:, : 4 if extended else 2] + 1).tolist():
+            yield "_".join(["x", *map(str, numbers)])
+        channels = [f"_{f + 1}" if extended else "" for f in range(problem.channels)]
+        emitters = [f"{b + 1}{channel}" for channel in channels for b in range(problem.transmitters)]
+        yield from (f"z_{emitter}_{step}" for emitter in emitters for step in self._steps.tolist())
+        yield from (f"p_{emitter}" for emitter in emitters if self._has_p)
+
+    def _rows(self, rows: Indices, columns: Indices, values: Any, lower: Any, upper: Any) -> _Rows:
+        """`rows` may have gaps."""
+        distinct, rows = np.unique(rows, return_inverse=True)
+        return _Rows(
+            RationalMatrix.from_entries((len(distinct), self._size), rows, columns, values), lower, upper
+        )
+
+    def _one_server(self) -> _Rows:
+        size = self.problem.services.size
+        return self._rows(self.problem.services.receiver, np.arange(size), np.ones(size), -np.inf, 1)
+
+    def _bandwidth(self) -> Iterator[_Rows]:
+        problem, services = self.problem, self.problem.services
+        if problem.bandwidth is not None:
+            loads = list(map(problem.load, services.receiver.tolist(), services.profile.tolist()))
+            room = np.array(problem.bandwidth, dtype=object)
+            yield self._rows(problem.emitter(services), np.arange(services.size), loads, -np.inf, room)
+
+    def _levels(self) -> Iterator[_Rows]:
+        if self.covers is None:
+            return
+        emitters = np.arange(self.problem.emitters)
+        rows, z = np.repeat(emitters, len(self._steps)), np.arange(self._z.start, self._z.stop)
+        yield self._rows(rows, z, np.ones(len(z)), 1, 1)
+        if self._has_p:
+            values = np.append(self.covers.knapsacks.value, -np.ones(len(emitters)))
+            yield self._rows(np.append(rows, emitters), np.append(z, self._p.start + emitters), values, 0, 0)
+
+    def _big_m(self) -> Iterator[_Rows]:
+        """`weights . p + M (1 - x) >= threshold`, divided by about M."""
+        if not self._has_p:
+            return
+        problem, services = self.problem, self.problem.services
+        weights, need = problem.weights(services), problem.thresholds[services.profile]
+        weights += SLACK * np.abs(weights)
+        weak = np.abs(weights) < _NEGLIGIBLE * need[:, None]
+        need = need * (1 - SLACK) - (np.maximum(weights, 0) * weak).sum(axis=1)
+        weights[weak] = 0
+        big = (need - np.minimum(weights, 0).sum(axis=1)) * (1 + SLACK)
+        scale = 2.0 ** -np.ceil(np.log2(big))
+        rows, transmitters = np.nonzero(weights)
+        powers = self._p.start + services.channel[rows] * problem.transmitters + transmitters
+        every = np.arange(services.size)
+        values = np.append(weights[rows, transmitters] * scale[rows], -big * scale)
+        lower = np.nextafter(need - big, -np.inf) * scale
+        yield self._rows(np.append(rows, every), np.append(powers, every), values, lower, np.inf)
+
+    def _singles(self) -> Iterator[_Rows]:
+        nonzeros = 0
+        for covers in self.covers.singles() if self.covers is not None and self._has_singles else ():
+            cuts = self.covers.cuts(covers)  # type: ignore[union-attr]
+            self._require_room(nonzeros := nonzeros + len(cuts.data))
+            matrix = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(len(cuts), self._size))
+            yield _Rows(RationalMatrix.of(matrix), -np.inf, cuts.upper)
+
+    def encode(self, plan: Plan) -> Rationals:
+        """The plan may use only the problem's `services`, and this model's levels."""
+        problem, point = self.problem, np.zeros(self._p.start)
+        codes = np.zeros(problem.receivers, np.int64)
+        codes[plan.services.receiver] = problem.codes(plan.services)
+        point[: self._z.start] = codes[problem.services.receiver] == problem.codes(problem.services)
+        if self.covers is not None:
+            point[self._z] = (problem.steps_of(plan.powers)[:, None] == self._steps).ravel()
+        if not self._has_p:
+            return Rationals(point)
+        powers = problem.step_fractions[problem.steps_of(plan.powers)] if problem.levels else plan.powers
+        return Rationals.concatenate([Rationals(point), Rationals.of(powers)])
+
+    def powers_near(self, x: Floats) -> Powers:
+        """Allowed powers, rounded from a point of the relaxation."""
+        problem = self.problem
+        if self.covers is not None:
+            return problem.powers_at(self._steps[x[self._z].reshape(problem.emitters, -1).argmax(axis=1)])
+        if self._has_p:
+            return [mpq(power) if power > 1e-100 else mpq(0) for power in np.minimum(x[self._p], 1).tolist()]
+        is_on = np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0
+        if problem.levels:
+            return problem.powers_at(is_on * len(problem.levels))
+        return [mpq(int(flag)) for flag in is_on]
+
+    def decode(self, candidate: bnc.Candidate) -> Plan | None:
+        problem = self.problem
+        services = problem.services.take(candidate.x[: self._z.start] == 1)
+        powers: Powers | None = self.powers_near(candidate.x)
+        if powers is None or not problem.passes(services, powers).all():
+            powers = find_powers(problem, services, minimal=False).powers
+        return None if powers is None else Plan(problem, powers, services)
+
+    def check(self, candidate: bnc.Candidate) -> Iterator[bnc.Cut | bnc.CutBatch]:
+        if self.covers is not None:
+            if len((covers := self.covers.covers(candidate.x)).row):
+                yield self.covers.cuts(covers)
+            return
+        problem = self.problem
+        chosen = np.flatnonzero(candidate.x[: self._z.start])
+        if problem.passes(problem.services.take(chosen), self.powers_near(candidate.x)).all():
+            return
+        for _ in range(_CONFLICTS_PER_CHECK):
+            conflict = find_powers(problem, problem.services.take(chosen)).conflict
+            if conflict is None:
+                return
+            yield bnc.Cut(chosen[conflict], np.ones(len(conflict)), upper=len(conflict) - 1)
+            chosen = np.delete(chosen, conflict)
+
+
+class PowerRounding(bnc.Heuristic):
+    """Rounds the relaxation's powers, and serves whom they can."""
+
+    name = "power-rounding"
+
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+
+    def propose(self, node: bnc.Node) -> Iterator[Rationals]:
+        plan = serve(self._formulation.problem, self._formulation.powers_near(node.x))
+        if node.incumbent is None or plan.revenue > node.incumbent.objective:
+            yield self._formulation.encode(plan)

@@ -1,0 +1,90 @@
+"""Gains from the positions of sites and points, by standard path-loss models."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import warnings
+
+import numpy as np
+
+from bnc import InputError, Notice
+from exactlp.rationals import Floats
+from problems.tables import read_places
+from problems.wireless.network import Network, check_size
+
+#: The band, in MHz, for which each model was fitted.
+_BANDS = {
+    "free-space": (0, math.inf),
+    "hata-urban": (150, 1500),
+    "hata-suburban": (150, 1500),
+    "hata-open": (150, 1500),
+    "cost231": (1500, 2000),
+}
+
+
+def path_loss(
+    metres: Floats, model: str, frequency: float, site_height: Floats | float, point_height: Floats | float
+) -> Floats:
+    """The loss in dB at `frequency` MHz. It is never less than that of free space, nor than 0 dB."""
+    log_km, log_f = np.log10(np.maximum(metres, 1) / 1000), math.log10(frequency)
+    free_space = np.maximum(32.45 + 20 * log_f + 20 * log_km, 0)
+    if model == "free-space":
+        return free_space
+    antenna = (1.1 * log_f - 0.7) * point_height - (1.56 * log_f - 0.8)
+    loss = 46.3 + 33.9 * log_f if model == "cost231" else 69.55 + 26.16 * log_f
+    loss += -13.82 * np.log10(site_height) - antenna + (44.9 - 6.55 * np.log10(site_height)) * log_km
+    if model == "hata-suburban":
+        loss -= 2 * math.log10(frequency / 28) ** 2 + 5.4
+    elif model == "hata-open":
+        loss -= 4.78 * log_f**2 - 18.33 * log_f + 40.94
+    return np.maximum(loss, free_space)
+
+
+def predict_network(
+    sites: str | os.PathLike[str],
+    points: str | os.PathLike[str],
+    *,
+    frequency: float,
+    model: str = "hata-urban",
+    site_height: float = 30,
+    point_height: float = 1.5,
+) -> Network:
+    """The network between two lists of places, with gains rounded to 0.01 dB. `frequency` is in MHz.
+
+    Either list may have the columns `height` (metres) and `gain` (of the antenna, in dB), and the points
+    may have `revenue` and `demand`.
+    """
+    if model not in _BANDS:
+        raise InputError(f"--propagation must be one of {', '.join(_BANDS)}, not {model!r}")
+    if not 0 < frequency < math.inf:
+        raise InputError("--frequency must be a number of MHz, above 0")
+    if not _BANDS[model][0] <= frequency <= _BANDS[model][1]:
+        band = "{} to {} MHz".format(*_BANDS[model])
+        warnings.warn(f"{model} was fitted for {band}, not {frequency:g}", Notice, stacklevel=2)
+    senders, listeners = read_places(sites), read_places(points)
+    check_size(listeners.source, len(listeners.names), len(senders.names))
+    heights, antennas = [], []
+    for places, height in ((senders, site_height), (listeners, point_height)):
+        heights.append(np.array(places.column("height") or [height], dtype=np.float64))
+        antennas.append(np.array(places.column("gain", signed=True) or [0], dtype=np.float64))
+        if not (np.isfinite(heights[-1]) & (heights[-1] > 0)).all():
+            raise InputError(f"{places.source}: heights must be above 0")
+    distances = listeners.distances(senders)
+    loss = path_loss(distances, model, frequency, heights[0], heights[1][:, None])
+    network = Network.of(
+        np.round(antennas[0] + antennas[1][:, None] - loss, 2),
+        revenue=listeners.column("revenue"),
+        demand=listeners.column("demand"),
+        receivers=listeners.names,
+        transmitters=senders.names,
+        name=listeners.source,
+    )
+    return dataclasses.replace(
+        network,
+        receiver_xy=listeners.xy,
+        transmitter_xy=senders.xy,
+        distances=distances,
+        geographic=senders.geographic,
+    )
