@@ -109,7 +109,7 @@ class _Judge:
                 if not isinstance(side, float):
                     total += weight * side
                 elif abs(weight) > slack * scale:
-                    yield f"the multiplier of {self._name(k)} has the wrong sign: {_shown(mpq(weight) / scale)}"
+                    yield f"the dual of {self._name(k)} has the wrong sign: {_shown(mpq(weight) / scale)}"
         return total / scale
 
     def _times(self, vector: list[Any], sources: Indices, targets: Indices, size: int) -> list[Any]:

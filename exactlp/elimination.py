@@ -11,7 +11,7 @@ import sys
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from exactlp.deadline import Deadline
-from exactlp.form import ONE, ZERO, Vector
+from exactlp.form import ZERO, Vector, over_common_denominator, times
 from exactlp.rationals import Rational
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ Entries: TypeAlias = dict[int, Rational]
 _SMALL_NUCLEUS = 30  # rows; always eliminated
 _LARGE_NUCLEUS = 1000  # rows; worth loading numba for, if it is heavy at all
 _WORK_OF_LIFTING = 15_000  # operations on short fractions: about what lifting costs at the least
-_WORK_OF_LOADING = 400_000  # the same for loading numba and the kernels
+_WORK_OF_LOADING = 150_000  # the same for loading numba and the kernels
 _BITS_PER_OPERATION = 200
 
 
@@ -37,8 +37,8 @@ class Factors:
     """Factors of the matrix with the given sparse `columns`, which it consumes.
 
     It may be singular or not square: `pivots` lists the rows and columns of a regular part of full
-    rank, and the solves are meant for a matrix that is all such a part. `regular` promises that it is. `heavy`
-    says that elimination was not cheap.
+    rank, and the solves are meant for a matrix that is all such a part. `regular` promises that it is.
+    `heavy` says that elimination was not cheap.
     """
 
     def __init__(
@@ -52,11 +52,11 @@ class Factors:
             for row, value in entries.items():
                 self._rows[row][column] = value
         self._steps: list[_Step] = []
-        self.lifted: LiftedFactors | None = None
+        self._lifted: LiftedFactors | None = None
         self._lifted_rows: list[int] = []
         self._lifted_columns: list[int] = []
         self._eliminate_singletons()
-        singletons = len(self._steps)
+        self._singletons = len(self._steps)
         nucleus = {row: dict(entries) for row, entries in enumerate(self._rows) if entries}
         allowed = _WORK_OF_LIFTING + 10 * len(nucleus) if len(nucleus) > _SMALL_NUCLEUS else math.inf
         self.heavy = bool(nucleus) and not self._eliminate_nucleus(allowed)
@@ -66,7 +66,7 @@ class Factors:
         if "exactlp.lifting" not in sys.modules and len(nucleus) < _LARGE_NUCLEUS:
             self._eliminate_nucleus(_WORK_OF_LOADING)
         if not len(self._steps) == height == len(columns):
-            del self._steps[singletons:]
+            del self._steps[self._singletons :]
             self._lift(nucleus, regular)
 
     def pivots(self) -> tuple[list[int], list[int]]:
@@ -79,9 +79,9 @@ class Factors:
         rows, columns = list(nucleus), sorted(set().union(*nucleus.values()))
         place = {column: k for k, column in enumerate(columns)}
         renumbered = [{place[j]: value for j, value in entries.items()} for entries in nucleus.values()]
-        self.lifted = LiftedFactors(renumbered, len(columns), regular, self._deadline)
-        self._lifted_rows = [rows[k] for k in self.lifted.rows]
-        self._lifted_columns = [columns[k] for k in self.lifted.columns]
+        self._lifted = LiftedFactors(renumbered, len(columns), regular, self._deadline)
+        self._lifted_rows = [rows[k] for k in self._lifted.rows]
+        self._lifted_columns = [columns[k] for k in self._lifted.columns]
 
     def _eliminate_singletons(self) -> None:
         """Neither kind makes fill-in, and a row singleton leaves no new column singleton behind."""
@@ -100,21 +100,25 @@ class Factors:
                 waiting += [other for other in step.below if len(rows[other]) == 1]
 
     def _eliminate_nucleus(self, allowed: float) -> bool:
-        """Whether it was done within the `allowed` work."""
-        rows, columns = self._rows, self._columns
-        queue = [(len(entries), column) for column, entries in enumerate(columns) if entries]
+        """Whether it was done within the `allowed` work. Each pivot is the best of a sparsest line."""
+        lines = self._columns, self._rows
+        queue = [
+            (len(entries), kind, k) for kind in (0, 1) for k, entries in enumerate(lines[kind]) if entries
+        ]
         heapq.heapify(queue)
         while queue:
-            count, column = heapq.heappop(queue)
-            if count and count == len(columns[column]):
-                row = min(columns[column], key=lambda row: len(rows[row]))
-                pivot = rows[row][column]
-                bits = pivot.numerator.bit_length() + pivot.denominator.bit_length()
-                allowed -= count * len(rows[row]) * (1 + bits // _BITS_PER_OPERATION)
-                if allowed < 0:
-                    return False
-                for other in self._pivot(row, column).right:
-                    heapq.heappush(queue, (len(columns[other]), other))
+            count, is_row, line = heapq.heappop(queue)
+            entries, crossing = lines[is_row][line], lines[1 - is_row]
+            if not count or count != len(entries):
+                continue
+            length, bits, best = min((len(crossing[k]), _bits(value), k) for k, value in entries.items())
+            allowed -= count * length * (1 + bits // _BITS_PER_OPERATION)
+            if allowed < 0:
+                return False
+            step = self._pivot(line, best) if is_row else self._pivot(best, line)
+            for kind, touched in enumerate((step.right, step.below)):
+                for k in touched:
+                    heapq.heappush(queue, (len(lines[kind][k]), kind, k))
         return True
 
     def _pivot(self, row: int, column: int) -> _Step:
@@ -141,47 +145,67 @@ class Factors:
         return step
 
     def solve(self, side: Vector) -> tuple[Vector, Rational]:
-        """`x` and a positive `d` with `B x = d side`."""
+        """`x` and a positive `d` with `B x = d side`.
+
+        The nucleus brings in the long numbers. Over their common denominator `d`, the singletons that
+        follow need no long gcd.
+        """
         check, side = self._deadline.check, list(side)
         for row, _, _, _, below in self._steps:
             if below and (value := side[row]):
                 check()
                 for target, multiple in below.items():
                     side[target] -= multiple * value
-        x, denominator = [ZERO] * len(side), ONE
-        if self.lifted:
-            part, denominator = self.lifted.solve([side[row] for row in self._lifted_rows])
+        x = [ZERO] * len(side)
+        if self._lifted:
+            part, denominator = self._lifted.solve([side[row] for row in self._lifted_rows])
             for column, value in zip(self._lifted_columns, part, strict=True):
                 x[column] = value
-        for row, column, pivot, right, _ in reversed(self._steps):
-            total = side[row] * denominator if self.lifted else side[row]
+        else:
+            self._substitute(self._steps[self._singletons :], side, x)
+            x, denominator = over_common_denominator(x, self._deadline)
+        self._substitute(self._steps[: self._singletons], times(side, denominator), x)
+        return x, denominator
+
+    def _substitute(self, steps: list[_Step], side: Vector, x: Vector) -> None:
+        for row, column, pivot, right, _ in reversed(steps):
+            total = side[row]
             for other, value in right.items():
                 if known := x[other]:
                     total -= value * known
             if total:
-                check()
+                self._deadline.check()
                 x[column] = total / pivot
-        return x, denominator
 
     def solve_transposed(self, side: Vector) -> tuple[Vector, Rational]:
         """`y` and a positive `d` with `B' y = d side`."""
         check, side = self._deadline.check, list(side)
-        y, denominator = [ZERO] * len(side), ONE
+        y = [ZERO] * len(side)
         for row, column, pivot, right, _ in self._steps:
             if side[column]:
                 check()
                 y[row] = weight = side[column] / pivot
                 for other, value in right.items():
                     side[other] -= value * weight
-        if self.lifted:
-            part, denominator = self.lifted.solve_transposed([side[j] for j in self._lifted_columns])
-            y = [value * denominator if value else value for value in y]
+        if self._lifted:
+            part, denominator = self._lifted.solve_transposed([side[j] for j in self._lifted_columns])
+            y = times(y, denominator)
             for row, value in zip(self._lifted_rows, part, strict=True):
                 y[row] = value
-        for row, _, _, _, below in reversed(self._steps):
+        else:
+            self._substitute_transposed(self._steps[self._singletons :], y)
+            y, denominator = over_common_denominator(y, self._deadline)
+        self._substitute_transposed(self._steps[: self._singletons], y)
+        return y, denominator
+
+    def _substitute_transposed(self, steps: list[_Step], y: Vector) -> None:
+        for row, _, _, _, below in reversed(steps):
             if below:
-                check()
+                self._deadline.check()
                 for target, multiple in below.items():
                     if known := y[target]:
                         y[row] -= multiple * known
-        return y, denominator
+
+
+def _bits(value: Rational) -> int:
+    return int(value.numerator.bit_length() + value.denominator.bit_length())

@@ -94,6 +94,10 @@ def over_common_denominator(values: Vector, deadline: Deadline) -> tuple[Vector,
     return [mpq(v.numerator * factors[v.denominator]) if v else v for v in values], mpq(common)
 
 
+def times(values: Vector, factor: Rational) -> Vector:
+    return values if factor == 1 else [value * factor if value else value for value in values]
+
+
 def divided(values: Vector, denominator: Rational, deadline: Deadline) -> Vector:
     if denominator == 1:
         return values

@@ -81,7 +81,7 @@ Backend: TypeAlias = Callable[[Floats, sparse.csr_array, Floats, Floats, Floats,
 
 
 def backend(choice: str | Backend = "highs") -> Backend:
-    """The class behind "highs" or "linprog", called as `(cost, matrix, row_lower, row_upper, lower, upper)`."""
+    """The class for "highs" or "linprog". It takes `(cost, matrix, row_lower, row_upper, lower, upper)`."""
     if callable(choice):
         return choice
     if choice not in ("highs", "linprog"):

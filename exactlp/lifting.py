@@ -116,7 +116,7 @@ class LiftedFactors:
             yield digits[depth * size :].reshape(steps, size)
 
     def _numerators(self, blocks: list[Indices], sample: Any, denominator: Any) -> tuple[Any, Any]:
-        """All unknowns times a common denominator. Numerators as long as `sample` need only so many digits."""
+        """All unknowns times a common denominator. The numerator `sample` tells how many digits to use."""
         wanted = (sample.bit_length() + 3 * _MARGIN_BITS) // (self._prime.bit_length() - 1)
         ends = np.cumsum([len(block) for block in blocks])
         digits = np.concatenate(blocks[: np.searchsorted(ends, wanted) + 1])[:wanted]

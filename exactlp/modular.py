@@ -23,7 +23,7 @@ _RANK, _ENTRIES, _LINKS, _MULTIPLES, _WANTED = range(5)
 
 
 class ModularLU(NamedTuple):
-    """`matrix[rows][:, columns] = (I + lower) D (I + upper)`, where `inverses` is the diagonal of D's inverse."""
+    """`matrix[rows][:, columns] = (I + lower) D (I + upper)`, with D's diagonal as `inverses`."""
 
     rows: Indices
     columns: Indices

@@ -123,7 +123,7 @@ class Refinement:
         return cost.clip(-_LARGEST_COST, _LARGEST_COST), shifted(form.lower), shifted(form.upper)
 
     def within(self, tolerance: Rational) -> Solution | None:
-        """The solution, if no bound, row or dual sign is off by more than `tolerance`, nor the duality gap."""
+        """The solution, if bounds, rows, dual signs and the duality gap are all within `tolerance`."""
         form = self.form
         # A row's violation is at most its logical's plus its residual.
         if any(2 * size > tolerance for _, size in self._primal_faults):

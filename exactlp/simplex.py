@@ -16,7 +16,7 @@ from gmpy2 import mpq
 
 from exactlp.basis import Vertex
 from exactlp.elimination import Entries
-from exactlp.form import ONE, ZERO, Form, Vector, divided
+from exactlp.form import ONE, ZERO, Form, Vector, divided, times
 from exactlp.highs import AT_LOWER, AT_UPPER, BASIC
 from exactlp.rationals import Rational, nearest_float
 from exactlp.solution import Solution
@@ -42,7 +42,7 @@ class Simplex:
         return self._primal(limit)
 
     def _violations(self) -> Entries:
-        """By position, how far each basic variable lies above its upper bound, or (negative) below its lower."""
+        """By position, how far each basic variable lies outside its bounds: negative if below."""
         values, lower, upper = self.vertex.values, self.form.lower, self.form.upper
         return {
             position: values[j] - (lower[j] if values[j] < lower[j] else upper[j])
@@ -53,8 +53,7 @@ class Simplex:
     def _price(self, cost: Vector) -> tuple[Vector, Vector, Rational]:
         """The duals and the reduced costs, both times the positive number that comes third."""
         duals, scale = self.vertex.multipliers([cost[j] for j in self.vertex.basic])
-        scaled = cost if scale == 1 else [value * scale if value else value for value in cost]
-        return duals, self.form.reduce(scaled, duals), scale
+        return duals, self.form.reduce(times(cost, scale), duals), scale
 
     def _improving(self, reduced: Vector) -> list[int]:
         """The nonbasic variables that are free to move against the sign of their entry."""
