@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -55,9 +56,10 @@ def time_split(comparison: Comparison, setting: str) -> Table:
     seconds: Counter[str] = Counter()
     shares: Counter[str] = Counter()
     for run in runs:
-        parts = dict(run.result.get("timing", {})) | {"whole run": run.seconds}
+        parts = dict(run.result.get("timing", {}))
         for group, kind in (("separators", "separator"), ("plugins", "plug-in")):
             parts |= {f"{kind} {name}": entry["seconds"] for name, entry in run.result.get(group, {}).items()}
+        parts |= {"whole run": run.seconds, "the rest, at least": max(0.0, run.seconds - sum(parts.values()))}
         seconds.update(parts)
         shares.update({name: 100 * spent / run.seconds / len(runs) for name, spent in parts.items()})
     rows = [
@@ -86,6 +88,9 @@ def main() -> None:
         time_limit=args.time_limit,
         name="miplib",
     )
+    if not all(setting.program for setting in settings):
+        with tempfile.TemporaryDirectory() as scratch:  # so that no measured run compiles the kernels
+            Study([Instance("warm-up", study.instances[0].arguments)], time_limit=5).run(scratch)
     comparison = common.run(study, args)
     print(comparison.markdown())
     if ours := [setting.name for setting in settings if not setting.program]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import glob
-import io
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from typing import Any
 
 from bnc.errors import InputError
 from bnc.io import read_text
+from bnc.studies.runs import exact_number
 from bnc.studies.study import MAX_RUNS, Instance, Setting, Study, short_name, split_words
 
 STUDY_FORMAT = 1
@@ -23,7 +24,7 @@ _OPTIONS = ("name", "seeds", "time_limit", "memory_limit", "kill_after", "tolera
 
 def read_study(path: str | os.PathLike[str]) -> Study:
     """Paths in the file are relative to its folder."""
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a page
     try:
         return _study(tomllib.loads(text), Path(path))
     except (ValueError, RecursionError) as error:
@@ -93,23 +94,33 @@ def _settings(table: Any) -> Iterator[Setting]:
 
 def read_optima(path: Path) -> dict[str, str]:
     """From a CSV file with the columns `file` and `objective`, and maybe `status`."""
-    lines = read_text(path).strip()
-    header = lines.partition("\n")[0]
+    lines = read_text(path).split("\n")
+    for start, line in enumerate(lines):  # a title may stand above the header
+        delimiter = max(",;\t|", key=line.count)
+        columns = [cell.strip().strip('"').lower() for cell in line.split(delimiter)]
+        if {"file", "objective"} <= set(columns):
+            return _optima(path, csv.reader(lines[start + 1 :], delimiter=delimiter), columns, start + 1)
+    raise InputError(f"{path}: no line has the columns `file` and `objective`")
+
+
+def _optima(path: Path, reader: Any, columns: list[str], above: int) -> dict[str, str]:
+    optima: dict[str, str] = {}
     try:
-        rows = list(csv.reader(io.StringIO(lines), delimiter=max(",;\t", key=header.count)))
-    except csv.Error as error:
-        raise InputError(f"{path}: {error}") from None
-    columns = [cell.strip().lower() for cell in rows[0]] if rows else []
-    if not {"file", "objective"} <= set(columns):
-        raise InputError(f"{path}, line 1: the columns `file` and `objective` are needed")
-    optima = {}
-    for number, cells in enumerate(rows[1:], 2):
-        if any(cell.strip() for cell in cells[len(columns) :]):
-            raise InputError(f"{path}, line {number}: there are more cells than columns")
-        row = dict(zip(columns, map(str.strip, cells), strict=False))
-        status = row.get("status", "").lower()
-        if answer := status if status in ("infeasible", "unbounded") else row.get("objective"):
-            optima[row.get("file", "")] = answer
+        for cells in reader:
+            if any(cell.strip() for cell in cells[len(columns) :]):
+                raise ValueError("there are more cells than columns")
+            row = dict(zip(columns, map(str.strip, cells), strict=False))
+            file, status, answer = row.get("file"), row.get("status", "").lower(), row.get("objective", "")
+            if status in ("infeasible", "unbounded"):
+                answer = status
+            elif file and answer:
+                if reader.dialect.delimiter == ";" and not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", answer):
+                    answer = answer.replace(",", ".")  # a decimal comma, unless it may mark thousands
+                exact_number(answer)
+            if file and answer and optima.setdefault(file, answer) != answer:
+                raise ValueError(f"{file} has another answer above")
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}, line {above + reader.line_num}: {error}") from None
     return optima
 
 

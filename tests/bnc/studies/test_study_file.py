@@ -77,3 +77,13 @@ def test_every_form(read):
 def test_a_mistake_is_named(read, text, cause):
     with pytest.raises(bnc.InputError, match=f"s.toml: .*{cause}"):
         read(text if text.startswith("instances") else f"instances = ['b.lp']\n{text}")
+
+
+def test_optima_from_a_spreadsheet(read, tmp_path):
+    study = "optima\N{NO-BREAK SPACE}= 'optima.csv'\ninstances = ['b.lp']"
+    (tmp_path / "optima.csv").write_text("Known values\n\nFile;Objective\nb.lp;2,5\n", encoding="utf-16")
+    assert read(study).instances[0].optimum == 2.5
+    for rows, cause in (("b.lp;1,500", "line 2: '1,500'"), ("b.lp;1\nb.lp;2", "line 3: b.lp has another")):
+        (tmp_path / "optima.csv").write_text(f"file;objective\n{rows}")
+        with pytest.raises(bnc.InputError, match=cause):
+            read(study)
