@@ -3,21 +3,23 @@
 The processor stays in round-to-nearest. An error-free transformation finds the error of each operation
 (Knuth's two-sum, or a fused multiply-add), and its sign says whether to step to the next double. Infinite
 operands give what IEEE gives, except that zero times infinity is zero, as befits a bound. Products and
-quotients below 1e-290 in size may be one step wider than needed. Never call these under `fastmath`.
+quotients below 1e-290 in size may be a little wider than needed. Never call these under `fastmath`.
 """
 
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any
 
 import gmpy2
-import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic, overload
 
 # Below this size the error of a product may itself underflow.
 _TINY = 1e-290
+_HALF_STEP = 2.0**-53 * (1 + 2.0**-52)
+_LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max
 
 
 def _fma(a: float, b: float, c: float) -> float:
@@ -34,6 +36,15 @@ def _llvm_fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 @overload(_fma)
 def _compiled_fma(a, b, c):  # type: ignore[no-untyped-def]  # numba compares the two signatures
     return lambda a, b, c: _llvm_fma(a, b, c)
+
+
+@njit(cache=True)
+def _raised(result: float, high_enough: bool, a: float, b: float) -> float:
+    """An operation's result, or else the next double (Rump, Zimmermann, Boldo and Melquiond, BIT 49, 2009)."""
+    if result == -math.inf:
+        return result if math.isinf(a) or math.isinf(b) else -_LARGEST
+    # As arithmetic, since a branch on the sign of a rounding error cannot be predicted.
+    return result + min(abs(result) * _HALF_STEP + _LEAST_NORMAL, _LARGEST) * (not high_enough)
 
 
 @njit(cache=True)
@@ -55,9 +66,7 @@ def product_error(a: float, b: float) -> float:
 def add_up(a: float, b: float) -> float:
     """The least double that is not below `a + b`."""
     total = float(a) + b
-    if sum_error(a, b) <= 0 or math.isinf(a) or math.isinf(b):
-        return total
-    return np.nextafter(total, np.inf)
+    return _raised(total, sum_error(a, b) <= 0, a, b)
 
 
 @njit(cache=True)
@@ -72,9 +81,7 @@ def mul_up(a: float, b: float) -> float:
     if a == 0 or b == 0:
         return 0.0
     product = float(a) * b
-    if (abs(product) > _TINY and product_error(a, b) <= 0) or math.isinf(a) or math.isinf(b):
-        return product
-    return np.nextafter(product, np.inf)
+    return _raised(product, (abs(product) > _TINY) & (product_error(a, b) <= 0), a, b)
 
 
 @njit(cache=True)
@@ -87,13 +94,11 @@ def mul_down(a: float, b: float) -> float:
 def div_up(a: float, b: float) -> float:
     """The least double that is not below `a / b`, for a `b` other than zero."""
     quotient = float(a) / b
-    if a == 0 or math.isinf(a) or math.isinf(b):
+    if a == 0 or math.isinf(b):
         return quotient
-    if abs(a) > _TINY and abs(quotient) > _TINY:
-        remainder = _fma(-quotient, b, a)
-        if remainder == 0 or (remainder < 0) == (b > 0):
-            return quotient
-    return np.nextafter(quotient, np.inf)
+    remainder = _fma(-quotient, b, a)
+    high_enough = remainder <= 0 if b > 0 else remainder >= 0
+    return _raised(quotient, high_enough and min(abs(a), abs(quotient)) > _TINY, a, b)
 
 
 @njit(cache=True)
