@@ -1,9 +1,12 @@
 """Property tests for plug-ins: small models, real LP nodes, and an exact judge of every cut."""
 
 from bnc.testing.case import Case, Scene
-from bnc.testing.checks import check_propagator, check_separator
-from bnc.testing.scene_node import make_node
+from bnc.testing.checks import check_lazy_constraint, check_propagator, check_separator
+from bnc.testing.decorator import given_cuts
+from bnc.testing.faces import Face, face
+from bnc.testing.gap import GapClosed, gap_closed
 from bnc.testing.outcome import Failure, Report
+from bnc.testing.scene_node import make_node
 from bnc.testing.strategies import (
     fixed_charge_flows,
     graphs,
@@ -18,12 +21,18 @@ from bnc.testing.strategies import (
 
 __all__ = [
     "Case",
+    "Face",
     "Failure",
+    "GapClosed",
     "Report",
     "Scene",
+    "check_lazy_constraint",
     "check_propagator",
     "check_separator",
+    "face",
     "fixed_charge_flows",
+    "gap_closed",
+    "given_cuts",
     "graphs",
     "knapsacks",
     "make_node",

@@ -80,7 +80,7 @@ def exceeds(table: Floats, coefficients: Sequence[Rational], limit: Rational) ->
             sums = lines @ np.array(whole, dtype=np.int64)
         else:
             sums = lines.astype(object) @ np.array(whole, dtype=object)
-        answer[near] = sums > int(math.floor(limit * scale))
+        answer[near] = sums > int(limit * scale // 1)
     return answer
 
 
@@ -100,7 +100,7 @@ def _integer_range(model: Model, variable: int) -> tuple[int, int]:
             ends[side] = solution.x[variable]
     if max(abs(ends[0]), abs(ends[1])) > 2**53:
         raise TooLarge(f"the integer variable {model.variable_names[variable]} has values past 2**53")
-    return int(math.ceil(ends[0])), int(math.floor(ends[1]))
+    return -int(-ends[0] // 1), int(ends[1] // 1)
 
 
 def _too_many() -> TooLarge:

@@ -7,6 +7,8 @@ import inspect
 import numbers
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from random import Random
 from typing import Any, TypeAlias
 
@@ -15,22 +17,26 @@ from hypothesis import strategies as st
 from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
-from bnc.plugins.kinds import Plugin, Propagator, Separator, Tighten
+from bnc.plugins.kinds import LazyConstraint, Plugin, Propagator, Separator, Tighten
 from bnc.plugins.node import Node
+from bnc.plugins.registry import plugin_class
 from bnc.testing.assignments import TooLarge
 from bnc.testing.case import Case
-from bnc.testing.explore import Explorer
+from bnc.testing.explore import explore
+from bnc.testing.lazy import examine_lazy
+from bnc.testing.optimum import require_same_optimum
 from bnc.testing.outcome import Failure, Fault, Report
+from bnc.testing.reproduction import reproduction
 from bnc.testing.shrink import shrink
 from bnc.testing.sources import run_recipes, run_strategy
-from bnc.testing.trials import PropagatorTrial, SeparatorTrial, Subject, Trial
+from bnc.testing.trials import PropagatorTrial, SeparatorTrial, Subject
 from bnc.testing.writeup import failure_of
 
 Cases: TypeAlias = "st.SearchStrategy[Case | Model] | Iterable[Case | Model] | Case | Model | None"
 
-GENERAL_EXAMPLES = 400
-DECLARED_EXAMPLES = 100
 _LISTED_REPEATS = 5
+_MODELS_PER_SEARCH = 25
+_LEAST_SEARCHES = 3
 
 
 def check_separator(
@@ -50,8 +56,11 @@ def check_separator(
     an incumbent. `also(node, cuts)` is called at every node, for assertions of your own.
     """
     __tracebackhide__ = True
-    run = _Run(_subject(separator, Separator, also), "check_separator", SeparatorTrial, tighten_global)
-    return run.check(cases, examples, seed)
+    subject = _subject(separator, Separator, ("cut", "node"), also)
+    examine = partial(explore, SeparatorTrial, tighten_global=tighten_global)
+    return _Run(subject, "check_separator", examine).check(
+        cases, examples, seed, tighten_global=tighten_global
+    )
 
 
 def check_propagator(
@@ -64,115 +73,165 @@ def check_propagator(
 ) -> Report:
     """Test that a propagator's bounds keep every solution of their node. Otherwise as `check_separator`."""
     __tracebackhide__ = True
-    subject = _subject(propagator, Propagator, also)
-    subject.report.units = ("bounds", "nodes")
-    return _Run(subject, "check_propagator", PropagatorTrial).check(cases, examples, seed)
+    subject = _subject(propagator, Propagator, ("bound", "node"), also)
+    return _Run(subject, "check_propagator", partial(explore, PropagatorTrial)).check(cases, examples, seed)
 
 
-def _subject(given: Any, kind: type[Plugin], also: Any = None) -> Subject:
-    if isinstance(given, str):
-        from bnc.plugins.registry import plugin_class
+def check_lazy_constraint(
+    constraint: LazyConstraint | type[LazyConstraint] | str,
+    cases: Cases = None,
+    *,
+    examples: int | None = None,
+    seed: int = 0,
+) -> Report:
+    """Test that a lazy constraint's rows are violated, and remove no point that it accepts.
 
-        given = plugin_class(given)
+    A case's `lazy` is the truth here: a plain version, whose verdicts this one must share.
+    """
+    __tracebackhide__ = True
+    subject = _subject(constraint, LazyConstraint, ("refusal", "candidate"))
+    return _Run(subject, "check_lazy_constraint", examine_lazy).check(cases, examples, seed)
+
+
+def _subject(given: Any, kind: type[Plugin], units: tuple[str, str], also: Any = None) -> Subject:
+    reference = given if isinstance(given, str) else None
+    if reference is not None:
+        given = plugin_class(reference)
     cls = given if isinstance(given, type) else type(given)
     if not issubclass(cls, kind):
         raise InputError(f"{cls.__name__} is not a bnc.{kind.__name__}")
-    if inspect.isabstract(cls):
-        raise InputError(f"{cls.__name__} lacks the method {', '.join(sorted(cls.__abstractmethods__))}")  # type: ignore[attr-defined]
-    return Subject(given, Report(given.name if isinstance(given.name, str) else cls.__name__), also)
+    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+        raise InputError(f"{cls.__name__} lacks the method {', '.join(missing)}")
+    name = given.name if isinstance(given.name, str) else cls.__name__
+    return Subject(given, Report(name, units=units), also, reference)
 
 
 class _Run:
-    def __init__(
-        self, subject: Subject, check: str, trial: type[Trial], tighten_global: bool = False
-    ) -> None:
-        self.subject, self.name, self.trial, self.tighten_global = subject, check, trial, tighten_global
+    def __init__(self, subject: Subject, name: str, examine: Callable[[Subject, Case, Random], None]) -> None:
+        self.subject, self.name, self.examine = subject, name, examine
         self.report = subject.report
         self.too_large: TooLarge | None = None
-        self.fruitful: list[Case] = []
+        self.fruitful: dict[Case, None] = {}
 
-    def check(self, cases: Cases, examples: int | None, seed: int) -> Report:
+    def check(self, cases: Cases, examples: int | None, seed: int, **options: bool) -> Report:
         __tracebackhide__ = True
         for name, value, least in (("examples", 1 if examples is None else examples, 1), ("seed", seed, 0)):
             if not isinstance(value, numbers.Integral) or value < least:
                 raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
         started = time.perf_counter()
         rerun = ["cases"] * (cases is not None) + [f"examples={examples}"] * (examples is not None)
-        rerun += [f"seed={seed}"] + ["tighten_global=True"] * self.tighten_global
+        rerun += [f"seed={seed}", *(f"{name}=True" for name in options if options[name])]
         if cases is None and hasattr(self.subject.given, "strategy"):
-            cases = self.subject.given.strategy()
-        fault = self._search(cases, examples, int(seed))
-        if fault is not None:
-            fault = shrink(fault, self._replay, free_model=cases is None)
-        self.report.seconds = time.perf_counter() - started
-        if fault is not None:
-            raise failure_of(fault, self.subject, self.name, ", ".join(rerun))
-        if not self.report.cuts:
-            raise self._nothing_checked()
-        return self.report
-
-    def _search(self, cases: Cases, examples: int | None, seed: int) -> Fault | None:
+            cases = self._declared()
         try:
-            if cases is None:
-                run_recipes(self._examine, self.report, examples or GENERAL_EXAMPLES, seed)
-            elif isinstance(cases, st.SearchStrategy):
-                run_strategy(self._examine, cases, examples or DECLARED_EXAMPLES, seed)
-            else:
-                random = Random(seed)
-                for case in cases if isinstance(cases, Iterable) else [cases]:
-                    for _ in range(_LISTED_REPEATS if getattr(case, "scenes", None) is None else 1):
-                        self._examine(case, random)
-        except Fault as fault:
-            return fault
-        return None
+            self._search(cases, examples, int(seed))
+            self._compare_optima()
+        except Fault as found:
+            fault = found
+        else:
+            self.report.seconds = time.perf_counter() - started
+            if not self.report.cuts:
+                raise self._nothing_checked()
+            return self.report
+        # A model with structure, or one that the caller chose, may be all that the plug-in can handle.
+        fault = shrink(fault, self._replay, free_model=cases is None and self.examine is not examine_lazy)
+        self.report.seconds = time.perf_counter() - started
+        assert fault.case is not None
+        source = reproduction(fault.case, self.subject, self.name, rerun, partial(self._fails, fault.kind))
+        raise failure_of(fault, self.report, source)
 
-    def _examine(self, drawn: Any, random: Random) -> None:
-        case = self._case(drawn)
-        before = self.report.cuts
+    def _declared(self) -> Cases:
+        strategy = self.subject.given.strategy  # type: ignore[union-attr]
+        try:
+            inspect.signature(strategy).bind()
+        except TypeError:
+            raise InputError(
+                f"{self.subject.cls.__name__}.strategy must be a classmethod of no arguments"
+            ) from None
+        if (cases := strategy()) is None:
+            raise InputError(f"{self.subject.cls.__name__}.strategy() returned None")
+        return cases
+
+    def _search(self, cases: Cases, examples: int | None, seed: int) -> None:
+        if cases is None:
+            run_recipes(self._examine, self.subject, examples, seed)
+            self.report.too_large = 0  # the kit's own business
+        elif isinstance(cases, st.SearchStrategy):
+            run_strategy(self._examine, cases, examples, seed)
+        else:
+            random = Random(seed)
+            for drawn in cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]:
+                case = self._case(drawn)
+                self._examine(case, random, _LISTED_REPEATS if case.scenes is None else 1)
+
+    def _examine(self, drawn: Any, random: Random, repeats: int = 1) -> None:
+        case, before = self._case(drawn), self.report.cuts
         self.report.models += 1
         try:
-            Explorer(self.trial, self.subject, case, random, tighten_global=self.tighten_global).run()
+            for _ in range(repeats):
+                self.examine(self.subject, case, random)
         except TooLarge as error:
             self.report.models -= 1
             self.report.too_large += 1
             self.too_large = error
         else:
-            if self.report.cuts > before:
-                self.fruitful.append(case)
+            if case.scenes is None and self.report.cuts > before:
+                self.fruitful[case] = None
+
+    def _compare_optima(self) -> None:
+        cases = list(self.fruitful)
+        searches = max(_LEAST_SEARCHES, self.report.models // _MODELS_PER_SEARCH)
+        for case in cases[:: max(1, len(cases) // searches)][:searches]:
+            self._require_same_optimum(self.subject, case)
+
+    def _require_same_optimum(self, subject: Subject, case: Case) -> None:
+        with suppress(TooLarge):
+            require_same_optimum(subject, case, is_lazy=self.examine is examine_lazy)
 
     def _replay(self, case: Case) -> None:
         uncounted = dataclasses.replace(self.subject, report=Report(""))
-        Explorer(self.trial, uncounted, case, Random(0), tighten_global=False).run()
+        if case.scenes:
+            self.examine(uncounted, case, Random(0))
+        else:
+            self._require_same_optimum(uncounted, case)
+
+    def _fails(self, kind: str, case: Case) -> bool:
+        try:
+            self._replay(case)
+        except Fault as fault:
+            return fault.kind == kind
+        except Exception:  # a plug-in that was rebuilt on a wrong guess may do anything
+            return False
+        return False
 
     def _case(self, drawn: Any) -> Case:
         case = Case(drawn) if isinstance(drawn, Model) else drawn
         if not isinstance(case, Case):
             raise InputError(f"a case must be a bnc.Model or a bnc.testing.Case, not {drawn!r}")
-        given = self.subject.given
-        cls = given if isinstance(given, type) else type(given)
+        cls = self.subject.cls
         if case.plugin is not None and not isinstance(case.plugin, cls):
             raise InputError(
                 f"a case holds a {type(case.plugin).__name__}, but {cls.__name__} is under test: "
                 "let strategy() build its plug-in as cls(...)"
             )
-        if case.plugin is None and given is cls:
+        if case.plugin is None and self.subject.given is cls:
             try:
                 inspect.signature(cls).bind()
             except TypeError as error:
                 raise InputError(
-                    f"{cls.__name__} takes arguments ({error}): give it a classmethod strategy() that returns "
-                    "a Hypothesis strategy of bnc.testing.Case(model, cls(...)), or test an instance"
+                    f"{cls.__name__} takes arguments ({error}): give it a classmethod strategy() that "
+                    "returns a Hypothesis strategy of bnc.testing.Case(model, cls(...)), or test an instance"
                 ) from None
         return case
 
     def _nothing_checked(self) -> Failure:
+        report = self.report
         advice = (
             "If it needs a structure that these models lack, give it a classmethod strategy() that returns a "
             "Hypothesis strategy of bnc.testing.Case."
         )
-        if self.too_large is not None and not self.report.models:
-            advice = f"Every model was too large: {self.too_large}."
-        report = self.report
+        if self.too_large is not None and not report.models:
+            advice = f"No model could be enumerated: {self.too_large}."
         failure = Failure(
             f"{report.name} failed: it produced no {report.units[0]}, so nothing was tested "
             f"({report.counts()}).\n{advice}"

@@ -11,15 +11,19 @@ import numpy as np
 
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
+from bnc.search.rows import safe_bounds, safe_rows
 from bnc.testing.case import Case, Scene
-from bnc.testing.scene_node import BadScene, SceneNode, in_doubles
 from bnc.testing.recipes import chance
+from bnc.testing.scene_node import BadScene, SceneNode, in_doubles
 from bnc.testing.solutions import Box, Solutions
 from bnc.testing.trials import PropagatorTrial, Subject, Trial
+from exactlp import Deadline, highs
 from exactlp.rationals import Floats, Indices, rational
 
 _DIVES = 2
-_OBJECTIVES = 4
+_OBJECTIVES = 8
+_BLENDS = 3
+_ALWAYS_REPEATED = 100  # cuts; after them, only some trials run the plug-in twice
 _CUTS_PER_ROUND = 3
 
 
@@ -41,7 +45,13 @@ def random_cost(random: Random, model: Model) -> Floats:
     return (cost if model.maximize else -cost) + 0.0
 
 
-class Explorer:
+def explore(
+    kind: type[Trial], subject: Subject, case: Case, random: Random, *, tighten_global: bool = False
+) -> None:
+    _Explorer(kind, subject, case, random, tighten_global=tighten_global).run()
+
+
+class _Explorer:
     """A vertex is always optimal for the cost that the plug-in sees: other costs make other trials."""
 
     def __init__(
@@ -57,27 +67,46 @@ class Explorer:
 
     def run(self) -> None:
         if self.case.scenes is not None:
-            self._trial().replay(self.case.scenes)
+            self.kind(self.subject, self.case, self.solutions, repeat=True).replay(self.case.scenes)
             return
         if self.case.point is not None:
             self._trial().replay([Scene(point=self.case.point, seed=self._seed())])
         if not len(self.solutions.lines()):
             return
-        dives = 0
-        for attempt in range(_OBJECTIVES):
-            dives += self._dive(self._trial(random_cost(self.random, self.model) if attempt else None))
-            if dives == _DIVES:
-                break
+        costs = self._costs()
+        for cost in costs:
+            self._dive(self._trial(cost))
         if self.kind is PropagatorTrial:
             self._boxes()
-        elif self.vertices:
+        elif costs or (self.vertices and chance(self.random, 25)):
             self._blends()
 
+    def _costs(self) -> list[Floats]:
+        """Costs with distinct optimal vertices, fractional ones first. One warm LP screens them."""
+        model, rows = self.model, safe_rows(self.model)
+        sign = -1.0 if model.maximize else 1.0
+        lp = highs.backend()(sign * model.cost, rows.matrix, rows.lower, rows.upper, *safe_bounds(model))
+        wanted: list[Floats] = []
+        others: list[Floats] = []
+        for attempt in range(_OBJECTIVES):
+            cost = random_cost(self.random, model) if attempt else model.cost
+            lp.set_costs(sign * cost)
+            if lp.solve(Deadline()) is not highs.Outcome.OPTIMAL:
+                continue
+            x = np.clip(lp.primal(), model.lower, model.upper)
+            if not any(abs(x - vertex).max() < 1e-9 for vertex in self.vertices):
+                self.vertices.append(x)
+                (wanted if len(fractional(model, x)) else others).append(cost)
+            if len(wanted) == _DIVES:
+                break
+        return (wanted + others * self.any_point)[:_DIVES]
+
     def _trial(self, cost: Floats | None = None) -> Trial:
-        case = (
-            self.case if cost is None else dataclasses.replace(self.case, model=self.model.replace(cost=cost))
+        case = dataclasses.replace(
+            self.case, model=self.model if cost is None else self.model.replace(cost=cost)
         )
-        return self.kind(self.subject, case, self.solutions)
+        repeat = self.subject.report.cuts < _ALWAYS_REPEATED or chance(self.random, 20)
+        return self.kind(self.subject, case, self.solutions, repeat=repeat)
 
     def _seed(self) -> int:
         return self.random.randint(0, 999)
@@ -87,17 +116,17 @@ class Explorer:
             node = trial.node(dataclasses.replace(scene, seed=self._seed()))
         except BadScene:
             return None
-        if scene.point is None and scene.has_point:
+        if scene.point is None and scene.has_point and (node.depth or node.round):
             self.vertices.append(node.x.copy())
         if not (self.any_point or len(fractional(self.model, node.x))):
             return None
         return node, trial.visit(node)
 
-    def _dive(self, trial: Trial) -> bool:
+    def _dive(self, trial: Trial) -> None:
         """The root, more rounds there, a child, a grandchild, and last the other child."""
         root = self._visit(trial, Scene())
         if root is None:
-            return False
+            return
         node, cuts = root
         if node.asked_implications and (implications := self._implications(node)):
             node, cuts = (
@@ -111,18 +140,19 @@ class Explorer:
             node, cuts = self._next_round(trial, node, cuts)
         first, second = self._children(node)
         if child := self._visit(trial, first):
-            node, _ = self._next_round(trial, *child) if chance(self.random, 50) else child
+            node, _ = (
+                self._next_round(trial, *child) if child[0].asked_rows or chance(self.random, 30) else child
+            )
             if chance(self.random, 50):
                 self._visit(trial, self._children(node)[0])
         if child is None or chance(self.random, 50):
             self._visit(trial, second)
-        return True
 
     def _next_round(self, trial: Trial, node: SceneNode, cuts: Sequence[Cut]) -> tuple[SceneNode, list[Cut]]:
         """The same node with more rows: the plug-in's own cuts, or one as another family might add."""
         size = self.model.num_variables
         rows = [cut for cut in cuts[:_CUTS_PER_ROUND] if in_doubles(cut, size)]
-        if not rows or chance(self.random, 40):
+        if not rows or chance(self.random, 50 if node.asked_rows else 20):
             rows = self._foreign_cut(node) or rows
         if not rows:
             return node, []
@@ -136,8 +166,11 @@ class Explorer:
         if not table.size:
             return []
         directions = np.array([[random.randint(-2, 3) for _ in integers] for _ in range(12)], dtype=float)
+        if chance(random, 50):  # the fixed variables are left out, as a local cut leaves them
+            directions[:, (node.lower == node.upper)[integers]] = 0
         ceilings = np.array([(table @ direction).max() for direction in directions])
-        best = int((directions @ node.x[integers] - ceilings - ~directions.any(axis=1)).argmax())
+        ceilings += random.choice((0, 0, 0.25, 0.5))  # real cuts seldom touch a solution
+        best = int((directions @ node.x[integers] - ceilings - 100 * ~directions.any(axis=1)).argmax())
         used = np.flatnonzero(directions[best])
         if not len(used):
             return []
@@ -159,7 +192,7 @@ class Explorer:
         """A multiple of 1/8 that `sign * x[variable]` does not pass within the box."""
         objective = [rational(sign * (j == variable)) for j in range(self.model.num_variables)]
         value = self.solutions.maximum(objective, box)[0]
-        return value if isinstance(value, float) else int(math.ceil(8 * value)) / 8
+        return value if isinstance(value, float) else float(math.ceil(8 * value)) / 8
 
     def _children(self, node: SceneNode) -> list[Scene]:
         """A branching on a fractional variable, at times with more bounds as propagation would add."""
@@ -201,13 +234,16 @@ class Explorer:
 
     def _blends(self) -> None:
         """Points that are no vertices, as deep rounds of cuts reach. With no cost, any point is optimal."""
-        trial, random = self._trial(np.zeros(self.model.num_variables)), self.random
-        for _ in range(2):
+        random, points = self.random, []
+        for _ in range(_BLENDS):
             first, second = (random.choice(self.vertices) for _ in range(2))
             if not self.solutions.continuous and self.case.lazy is None and chance(random, 40):
                 second = self.solutions.table[random.choice(self.solutions.lines())].astype(float)
-            point = first + random.choice((0.5, 0.5, 0.25, 0.125, 0.875)) * (second - first)
             if (first != second).any():
+                points.append(first + random.choice((0.5, 0.5, 0.25, 0.125, 0.875)) * (second - first))
+        if points:
+            trial = self._trial(np.zeros(self.model.num_variables))
+            for point in points:
                 self._visit(trial, Scene(point=point))
 
     def _boxes(self) -> None:

@@ -11,6 +11,10 @@ from bnc.testing.case import Case
 from exactlp.rationals import Floats, Rational
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 'es' if noun.endswith('h') else 's'}"
+
+
 @dataclass
 class Report:
     """What a run has checked. For a propagator, `cuts` counts bounds; for a lazy constraint, refusals."""
@@ -30,11 +34,12 @@ class Report:
     too_large: int = 0
     seconds: float = 0.0
     #: What `cuts` and `nodes` count.
-    units: tuple[str, str] = ("cuts", "nodes")
+    units: tuple[str, str] = ("cut", "node")
 
     def counts(self) -> str:
         local = f" ({self.local_cuts} local)" if self.local_cuts else ""
-        return f"{self.cuts} {self.units[0]}{local} checked at {self.nodes} {self.units[1]} of {self.models} models"
+        cuts, nodes = counted(self.cuts, self.units[0]), counted(self.nodes, self.units[1])
+        return f"{cuts}{local} checked at {nodes} of {counted(self.models, 'model')}"
 
     def __str__(self) -> str:
         lines = [f"{self.name} passed: {self.counts()}, in {self.seconds:.1f} s."]
@@ -46,9 +51,9 @@ class Report:
                 f"It found a cut at all {self.exact_nodes} nodes where its family has a violated member."
             )
         if self.optima:
-            lines.append(f"The optimum was unchanged in {self.optima} searches.")
+            lines.append(f"The optimum was unchanged in {counted(self.optima, 'search')}.")
         if self.too_large:
-            lines.append(f"{self.too_large} more models were skipped as too large to enumerate.")
+            lines.append(f"Skipped as too large to enumerate: {counted(self.too_large, 'model')}.")
         return "\n".join(lines)
 
 

@@ -19,6 +19,11 @@ def chance(random: Random, percent: int) -> bool:
     return random.randint(0, 99) >= 100 - percent
 
 
+def hair(random: Random) -> float:
+    """From about 1e-4 to below 1e-9: under one or another of the usual tolerances."""
+    return 2.0 ** -random.choice((14, 21, 24, 31, 31))
+
+
 def subset(random: Random, size: int, least: int, most: int) -> list[int]:
     return sorted(random.sample(range(size), random.randint(min(least, size), min(most, size))))
 
@@ -293,22 +298,17 @@ def facility_location(random: Random) -> Draft:
 
 def badly_scaled(random: Random) -> Draft:
     """Huge and tiny rows and entries, and numbers a hair away from a whole one."""
-    draft = random.choice((integer_program, mixed_program, knapsack, mixed_knapsack, integer_knapsack))(
-        random
-    )
+    recipe = random.choice((integer_program, mixed_program, knapsack, mixed_knapsack, integer_knapsack))
+    # A knapsack's capacity stays within reach of dynamic programming.
+    large = (1000, 10**6) if recipe in (integer_program, mixed_program) else (10, 0.25)
+    draft = recipe(random)
     i = random.randint(0, len(draft.rows) - 1)
     row, j = draft.rows[i], random.choice(sorted(draft.rows[i]))
-    hair = random.choice((1, -1)) * 2.0 ** -random.choice((10, 14, 21, 24, 31))
-    flaw = random.randint(0, 4)
+    flaw = random.randint(0, 2)
     if flaw == 0 or draft.row_lower[i] == draft.row_upper[i]:
-        draft.scale_row(i, random.choice((1000, 2.0**-10, 10**6, 2.0**-20, 2.0**-32)))
+        draft.scale_row(i, random.choice((*large, 2.0**-10, 2.0**-20, 2.0**-32)))
     elif flaw == 1:
-        row[draft.variable(1, 0, random.choice((1, 1024, 2**20)), False)] = -abs(hair)
-    elif flaw == 2:
-        draft.row_lower[i] -= abs(hair)
-        draft.row_upper[i] += 1 - abs(hair) if hair < 0 else hair
-    elif flaw == 3:
-        row[j] += hair
+        row[j] += random.choice((1, -1)) * hair(random)
     else:
         row[j] *= random.choice((100, 4096, 10**6))
     return draft

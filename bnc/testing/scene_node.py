@@ -73,7 +73,7 @@ class SceneNode(Node):
     def rewind(self) -> None:
         """Be as before the first call of a plug-in."""
         self.rng = np.random.default_rng(self.scene.seed)
-        self.missed_basis = self.asked_implications = False
+        self.missed_basis = self.asked_implications = self.asked_rows = False
 
     def _solve(self) -> None:
         model, rows = self.model, self._rows
@@ -121,6 +121,7 @@ class SceneNode(Node):
 
     @property
     def rows(self) -> Rows:
+        self.asked_rows = True
         return self._rows
 
     @property

@@ -14,11 +14,12 @@ from bnc.errors import InputError
 from bnc.plugins.cuts import Cut
 from bnc.testing.case import Case, Scene
 from bnc.testing.draft import Draft
-from bnc.testing.scene_node import boxes
+from bnc.testing.explore import fractional
 from bnc.testing.outcome import Fault
+from bnc.testing.scene_node import boxes
 
 _ATTEMPTS = 2000
-_SECONDS = 8.0
+_SECONDS = 6.0
 _VECTORS = ("point", "lower", "upper", "global_lower", "global_upper")
 
 Move = Callable[[Case, Fault], Iterator[Case]]
@@ -46,7 +47,7 @@ def shrink(fault: Fault, run: Callable[[Case], None], *, free_model: bool) -> Fa
             except InputError:
                 continue
             except Fault as found:
-                if found.kind == fault.kind and type(found.__cause__) is type(fault.__cause__):
+                if _signature(found) == _signature(fault):
                     fault = found
                     return position
         return None
@@ -61,6 +62,13 @@ def shrink(fault: Fault, run: Callable[[Case], None], *, free_model: bool) -> Fa
                 while (position := improved(move, position or 0)) is not None:
                     progress = True
     return fault
+
+
+def _signature(fault: Fault) -> tuple[object, ...]:
+    """What shrinking keeps. A separator is not asked at an integral point, so the point stays fractional."""
+    assert fault.case is not None
+    integral = fault.point is not None and not len(fractional(fault.case.model, fault.point))
+    return fault.kind, type(fault.__cause__), integral
 
 
 def _points_in_relaxation(case: Case, needed: bool) -> bool:
@@ -174,7 +182,7 @@ def _without_variable(case: Case, j: int, value: float) -> Case:
         cuts = tuple(map(cut_without, scene.cuts))
         implications = tuple(cut_without(cut) for cut in scene.implications if j not in cut.indices)
         scenes.append(dataclasses.replace(scene, cuts=cuts, implications=implications, **changes))  # type: ignore[arg-type]
-    return dataclasses.replace(case, model=draft.model(), scenes=tuple(scenes))
+    return dataclasses.replace(case, model=draft.model(), scenes=tuple(scenes) or None)
 
 
 def _plainer_rows(case: Case, fault: Fault) -> Iterator[Case]:
@@ -186,6 +194,7 @@ def _plainer_rows(case: Case, fault: Fault) -> Iterator[Case]:
             draft = copy.deepcopy(original)
             draft.scale_row(i, factor)
             yield _with_draft(case, draft)
+        yield from (_with_draft(case, draft) for draft in _smaller_rows(original, i))
         if math.isfinite(original.row_lower[i] - original.row_upper[i]):
             for name, side in (("row_lower", -math.inf), ("row_upper", math.inf)):
                 draft = copy.deepcopy(original)
@@ -196,6 +205,26 @@ def _plainer_rows(case: Case, fault: Fault) -> Iterator[Case]:
             draft = copy.deepcopy(original)
             draft.integer[j] = True
             yield _with_draft(case, draft)
+
+
+def _smaller_rows(original: Draft, i: int) -> Iterator[Draft]:
+    """Entries and sides fall together, where a change to any one alone would lose the fault."""
+    row = original.rows[i]
+    largest = max(map(abs, row.values()), default=0)
+    for target in range(2, min(int(largest), 12)):
+        draft = copy.deepcopy(original)
+        draft.rows[i] = {j: round(a * target / largest) or math.copysign(1, a) for j, a in row.items()}
+        for sides in (draft.row_lower, draft.row_upper):
+            sides[i] = float(np.round(sides[i] * target / largest))
+        yield draft
+    for step in (2**k for k in range(int(largest).bit_length() - 1, -1, -1) if largest < 2**12):
+        for group in dict.fromkeys([*((j,) for j in row), tuple(j for j in row if row[j] > step)]):
+            if group and all(row[j] > step for j in group):
+                draft = copy.deepcopy(original)
+                draft.rows[i] = {j: a - step * (j in group) for j, a in row.items()}
+                draft.row_lower[i] -= step
+                draft.row_upper[i] -= step
+                yield draft
 
 
 def _plainer_numbers(case: Case, fault: Fault) -> Iterator[Case]:

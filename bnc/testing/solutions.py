@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,6 +64,14 @@ def negated(vector: Iterable[Rational]) -> Vector:
 
 def candidate_of(model: Model, point: Vector) -> Candidate:
     return Candidate(Rationals.of(point), fraction(dot(model.exact.cost.tolist(), point)) + model.offset)
+
+
+def refusals(lazy: LazyConstraint, model: Model, point: Vector) -> tuple[list[Row], bool]:
+    """The violated rows that a trusted constraint yields, and whether it rejects the point outright."""
+    answers = list(lazy.check(candidate_of(model, point)) or ())
+    batches = [[a] if isinstance(a, Cut) else a for a in answers if isinstance(a, Cut | CutBatch)]
+    rows = [Row.of(cut, len(point)) for batch in batches for cut in batch]
+    return [row for row in rows if not row.holds(point)], len(batches) < len(answers)
 
 
 class Solutions:
@@ -123,6 +132,14 @@ class Solutions:
             value = dot(objective, best)
         return value, best
 
+    def optimum(self) -> Fraction | str:
+        """The model's best value, or "infeasible" or "unbounded"."""
+        model, cost = self.model, self.model.exact.cost.tolist()
+        value, best = self.maximum(cost if model.maximize else negated(cost))
+        if best is None or value == math.inf:
+            return "infeasible" if best is None else "unbounded"
+        return candidate_of(model, best).objective
+
     def _improving(
         self, objective: Vector, limit: Rational, box: Box | None
     ) -> Iterator[tuple[Vector, bool]]:
@@ -136,7 +153,7 @@ class Solutions:
         hope = np.full(len(self.table), np.inf)
         while True:
             for slope, constant in fresh:
-                lines = lines[exceeds(self.table[lines], slope, limit - constant)]
+                lines = lines[exceeds(self.table[lines], slope, _less(limit, constant))]
                 values = self.table[lines] @ np.array(slope, dtype=float) + float(constant)
                 hope[lines] = np.minimum(hope[lines], values)
             lines = lines[self._alive[lines]]
@@ -233,17 +250,12 @@ class Solutions:
         """Where it does not, the point is ruled out from now on."""
         if self._lazy is None or tuple(point) in self._accepted:
             return True
-        passes = True
-        for answer in self._lazy.check(candidate_of(self.model, point)) or ():
-            if not isinstance(answer, Cut | CutBatch):
-                self._alive[line] = passes = False
-                continue
-            for cut in answer if isinstance(answer, CutBatch) else [answer]:
-                row = Row.of(cut, self.size)
-                if not row.holds(point):
-                    passes = False
-                    self.restrict(row)
-                    self._lazy_rows += self._matrix is None and bool(self.continuous)
+        rows, rejected = refusals(self._lazy, self.model, point)
+        passes = not (rows or rejected)
+        self._alive[line] &= not rejected
+        for row in rows:
+            self.restrict(row)
+            self._lazy_rows += any(row.coefficients[j] for j in self.continuous)
         if self._lazy_rows > _MAX_LAZY_ROWS:
             raise TooLarge(f"the lazy constraint made more than the limit of {_MAX_LAZY_ROWS} rows")
         if passes:
@@ -252,4 +264,5 @@ class Solutions:
 
 
 def _less(side: Rational, part: Rational) -> Rational:
+    """An infinity stays a float: gmpy2 would make another type of it."""
     return side if isinstance(side, float) else side - part

@@ -2,62 +2,106 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import hypothesis
 from hypothesis import strategies as st
 
 from bnc.testing.case import Case
-from bnc.testing.outcome import Fault, Report
-from bnc.testing.recipes import RECIPES
-from bnc.testing.twists import twisted
+from bnc.testing.draft import Draft
+from bnc.testing.outcome import Fault
+from bnc.testing.recipes import RECIPES, chance
+from bnc.testing.trials import Subject
+from bnc.testing.twists import twist, twisted
 
 #: Judges one case, with random choices of its own, and raises its fault.
 Examine = Callable[[Any, Random], None]
 
-_PATIENCE = 4
+_RECIPE_EXAMPLES = 500
+_STRATEGY_EXAMPLES = 100
+_PATIENCE = 3
+_DEFAULT_CPU_SECONDS = 15.0
 _SHRINK_SECONDS = 6.0
 
 
-def run_recipes(examine: Examine, report: Report, examples: int, seed: int) -> None:
+class _Budget:
+    """Ends a default run early for a slow plug-in. The slowest case is free, since kernels compile."""
+
+    def __init__(self, limited: bool) -> None:
+        self._left = _DEFAULT_CPU_SECONDS if limited else math.inf
+        self._last = time.process_time()
+        self._slowest = 0.0
+
+    def spent(self) -> bool:
+        now = time.process_time()
+        self._left -= now - self._last
+        self._slowest, self._last = max(self._slowest, now - self._last), now
+        return self._left + self._slowest < 0
+
+
+class _Hit(NamedTuple):
+    """A model that drew an answer about these variables, after `twists` changes to an earlier hit."""
+
+    kind: str
+    draft: Draft
+    variables: set[int]
+    twists: int
+
+
+def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: int) -> None:
     """Survey every kind of model, then lean towards those on which the plug-in speaks.
 
-    The run goes on past `examples`, up to a few times as long, while few models have drawn an answer.
+    Half of the later models are earlier hits with a twist where the cut was: the likeliest to fool it. The run
+    goes on past `examples`, up to a few times as long, while there are few hits.
     """
-    random, kinds = Random(seed), list(RECIPES)
+    random, kinds, report = Random(seed), list(RECIPES), subject.report
     tried: Counter[str] = Counter()
     fruitful: Counter[str] = Counter()
+    hits: list[_Hit] = []
+    budget, examples = _Budget(examples is None), examples or _RECIPE_EXAMPLES
+    survey = min(2 * len(kinds), max(len(kinds), examples // 2))
     for count in range(_PATIENCE * examples):
-        if count >= examples and fruitful.total() >= examples // 2:
+        if budget.spent() or (count >= examples and len(hits) > examples // 4):
             return
-        if count < 3 * len(kinds) or count % 5 == 0:
-            kind = min(kinds, key=tried.__getitem__)
+        if count >= survey and hits and count % 2:
+            kind, draft, variables, twists = min(random.choices(hits, k=2), key=lambda hit: hit.twists)
+            draft, twists = copy.deepcopy(draft), twists + 1
+            twist(random, draft, variables if chance(random, 80) else range(len(draft)))
         else:
-            kind = random.choices(kinds, [(fruitful[k] + 0.05) / (tried[k] + 1) for k in kinds])[0]
-        before = report.cuts
-        examine(Case(twisted(RECIPES[kind], random).model()), random)
-        tried[kind] += 1
-        fruitful[kind] += report.cuts > before
+            if count < survey or count % 6 == 0:
+                kind = min(kinds, key=tried.__getitem__)
+            else:
+                kind = random.choices(kinds, [(fruitful[k] + 0.05) / (tried[k] + 1) for k in kinds])[0]
+            draft, twists = twisted(RECIPES[kind], random), 0
+            tried[kind] += 1
+        before, subject.last_hit = report.cuts, None
+        examine(Case(draft.model()), random)
         report.cuts_by_kind[kind] += report.cuts - before
+        if report.cuts > before:
+            fruitful[kind] += not twists
+            model, variables = subject.last_hit or (draft.model(), set(range(len(draft))))
+            hits.append(_Hit(kind, Draft.of(model) if model.cost.any() else draft, variables, twists))
 
 
 class _Enough(BaseException):
     """Leaves Hypothesis at once, which has no limit of its own for shrinking."""
 
 
-def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: int, seed: int) -> None:
+def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: int | None, seed: int) -> None:
     """Raise the fault of the smallest case that Hypothesis reaches."""
     faults: list[Fault] = []
     errors: list[Exception] = []
-    deadline = 0.0
+    deadline, budget = 0.0, _Budget(examples is None)
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
-        max_examples=examples,
+        max_examples=examples or _STRATEGY_EXAMPLES,
         database=None,
         deadline=None,
         derandomize=False,
@@ -69,7 +113,7 @@ def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: i
     @hypothesis.given(st.integers(0, 2**16), strategy)
     def test(salt: int, case: Any) -> None:
         nonlocal deadline
-        if faults and time.perf_counter() > deadline:
+        if time.perf_counter() > deadline if faults else budget.spent():
             raise _Enough
         try:
             examine(case, Random(salt))

@@ -14,8 +14,8 @@ from bnc.plugins.node import Node
 from bnc.testing import recipes
 from bnc.testing.case import Scene
 from bnc.testing.explore import fractional, random_cost
-from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.recipes import Recipe, chance
+from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.twists import twisted
 from exactlp.rationals import Floats
 

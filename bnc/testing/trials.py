@@ -20,8 +20,8 @@ from bnc.plugins.kinds import Plugin, Tighten
 from bnc.plugins.node import Node
 from bnc.search.rows import safe_rows
 from bnc.testing.case import Case, Scene
-from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.outcome import Fault, Report
+from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.solutions import Box, Row, Solutions, Vector, dot
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Floats, rational
@@ -38,6 +38,14 @@ class Subject:
     given: Plugin | type[Plugin]
     report: Report
     also: Callable[[Node, list[Any]], object] | None = None
+    #: The registered name or "FILE.py:Class", if it was given so.
+    reference: str | None = None
+    #: The model on which it last spoke, and the variables that it spoke of.
+    last_hit: tuple[Model, set[int]] | None = None
+
+    @property
+    def cls(self) -> type[Plugin]:
+        return self.given if isinstance(self.given, type) else type(self.given)
 
     def fresh(self, case: Case) -> Any:
         """An instance that has seen nothing yet."""
@@ -51,14 +59,15 @@ class Subject:
 
 
 class Trial(abc.ABC):
-    """Two instances see the same nodes, in the same order, of a model that they are free to spoil."""
+    """The plug-in sees a copy of the model. With `repeat`, a second instance must say the same."""
 
-    def __init__(self, subject: Subject, case: Case, solutions: Solutions) -> None:
+    def __init__(self, subject: Subject, case: Case, solutions: Solutions, *, repeat: bool) -> None:
         self.subject, self.case, self.solutions = subject, case, solutions
         self.scenes: list[Scene] = []
         self.model = private_copy(case.model)
         self._rows = safe_rows(self.model)
         self._plugins: list[Any] = []
+        self._copies = 1 + repeat
 
     def node(self, scene: Scene) -> SceneNode:
         return SceneNode(self.model, scene, self._rows)
@@ -76,7 +85,7 @@ class Trial(abc.ABC):
         self.scenes.append(node.scene)
         point = node.x.copy() if node.has_point else None
         try:
-            answers = self._ask_twice(node)
+            answers = self._answers(node)
             if answers is None:
                 return []
             self.subject.report.nodes += 1
@@ -90,11 +99,11 @@ class Trial(abc.ABC):
             fault.point = point
             raise
 
-    def _ask_twice(self, node: SceneNode) -> list[Any] | None:
+    def _answers(self, node: SceneNode) -> list[Any] | None:
         before = node.inputs()
         if not self._plugins:
             with blamed("the constructor or setup()"):
-                self._plugins = [self.subject.fresh(self.case) for _ in range(2)]
+                self._plugins = [self.subject.fresh(self.case) for _ in range(self._copies)]
                 for plugin in self._plugins:
                     plugin.setup(self.model)
         runs = []
@@ -107,9 +116,9 @@ class Trial(abc.ABC):
                 if not (fault.kind == "crashed" and node.missed_basis):
                     raise
             require_untouched(before, node.inputs())
-        if len(runs) < 2:
+        if len(runs) < self._copies:
             return None
-        require_same(*runs)
+        require_same(runs[0], runs[-1])
         return runs[0]
 
     def violator(self, cut: Cut, box: Box) -> Vector | None:
@@ -132,6 +141,7 @@ class SeparatorTrial(Trial):
         for cut in answers:
             report.cuts += 1
             report.local_cuts += cut.local
+            self.subject.last_hit = self.case.model, set(cut.indices[cut.coefficients.floats != 0].tolist())
             self._require_valid(node, cut, "a cut")
         for cut in answers:
             if not _violated(Row.of(cut, self.model.num_variables), node.x):
@@ -150,8 +160,8 @@ class SeparatorTrial(Trial):
         hint = ""
         if node.depth and not cut.local and self.violator(cut, node.box) is None:
             hint = (
-                "The cut holds within this node's bounds. If it rests on node.lower, node.upper or a local row "
-                "of node.rows, pass local=True, or derive it from node.global_lower and node.global_upper."
+                "The cut holds within this node's bounds. If it rests on node.lower, node.upper or a local "
+                "row of node.rows, pass local=True, or use node.global_lower and node.global_upper."
             )
         where = " of its own node, although it is local" if cut.local else ""
         raise Fault("invalid", f"{what} removes a solution{where}", cut, solution, hint)
@@ -181,6 +191,7 @@ class PropagatorTrial(Trial):
             if lower <= node.lower[j] and upper >= node.upper[j]:
                 continue
             self.subject.report.cuts += 1
+            self.subject.last_hit = self.case.model, {j}
             if lower == math.inf or upper == -math.inf:
                 lower, upper = 1, 0
             bounds = Cut([j], [1], lower=lower, upper=upper, local=True)

@@ -6,20 +6,27 @@ not binary or one of its coefficients is negative. A twist may leave a model wit
 
 from __future__ import annotations
 
+from collections.abc import Container
 from math import inf
 from random import Random
 
 from bnc.testing.draft import Draft
-from bnc.testing.recipes import Recipe
+from bnc.testing.recipes import Recipe, hair
 
 
 def twisted(recipe: Recipe, random: Random) -> Draft:
     """A model by the recipe, with no twist half of the time."""
     draft = recipe(random)
     for _ in range(random.choice((0, 0, 0, 0, 1, 1, 1, 2))):
-        i = random.randint(0, len(draft.rows) - 1)
-        random.choice(_TWISTS)(random, draft, i, random.choice(sorted(draft.rows[i])))
+        twist(random, draft, range(len(draft)))
     return draft
+
+
+def twist(random: Random, draft: Draft, variables: Container[int]) -> None:
+    """Change one of these variables, or a row that holds it."""
+    entries = [(i, j) for i, row in enumerate(draft.rows) for j in row if j in variables]
+    if entries:
+        random.choice(_TWISTS)(random, draft, *random.choice(entries))
 
 
 def _continuous(random: Random, draft: Draft, i: int, j: int) -> None:
@@ -29,7 +36,7 @@ def _continuous(random: Random, draft: Draft, i: int, j: int) -> None:
 def _wider(random: Random, draft: Draft, i: int, j: int) -> None:
     draft.upper[j] += random.randint(1, 2)
     if draft.row_upper[i] < inf and draft.rows[i][j] > 1:
-        draft.rows[i][j] = draft.rows[i][j] // 2
+        draft.rows[i][j] = draft.rows[i][j] // random.choice((1, 2)) or 1
 
 
 def _negative_bound(random: Random, draft: Draft, i: int, j: int) -> None:
@@ -90,7 +97,55 @@ def _two_sided(random: Random, draft: Draft, i: int, j: int) -> None:
         draft.row_upper[i] = draft.row_lower[i] + width
 
 
+def _repeated_row(random: Random, draft: Draft, i: int, j: int) -> None:
+    draft.row(draft.rows[i], draft.row_lower[i], draft.row_upper[i])
+
+
+def _bound_as_row(random: Random, draft: Draft, i: int, j: int) -> None:
+    if draft.upper[j] < inf:
+        draft.row({j: 2}, upper=2 * draft.upper[j] + random.randint(0, 1))
+        draft.upper[j] = inf
+
+
+def _is_plain(draft: Draft, i: int) -> bool:
+    """Whether sums over the row stay exact in doubles when a hair is added."""
+    numbers = [*draft.rows[i].values(), draft.row_lower[i], draft.row_upper[i]]
+    return all(abs(number) == inf or (abs(number) < 2**12 and number * 64 % 1 == 0) for number in numbers)
+
+
+def _nearly_the_entry(random: Random, draft: Draft, i: int, j: int) -> None:
+    if _is_plain(draft, i):
+        step = random.choice((1, -1)) * hair(random)
+        draft.rows[i][j] += step
+        if random.choice((False, True)):  # solutions that met the row with equality still do
+            draft.row_lower[i] += step
+            draft.row_upper[i] += step
+
+
+def _nearly_the_side(random: Random, draft: Draft, i: int, j: int) -> None:
+    if _is_plain(draft, i):
+        step = random.choice((0, 1)) + random.choice((1, -1)) * hair(random)
+        draft.row_lower[i] -= abs(step)
+        draft.row_upper[i] += abs(step)
+
+
+def _tiny_entry(random: Random, draft: Draft, i: int, j: int) -> None:
+    if _is_plain(draft, i):
+        integer = random.choice((True, False))
+        upper = 1 if integer else random.choice((1, 1024, 2**20))
+        draft.rows[i][draft.variable(random.randint(-1, 1), 0, upper, integer)] = random.choice(
+            (1, -1)
+        ) * hair(random)
+
+
+def _tiny_row(random: Random, draft: Draft, i: int, j: int) -> None:
+    if _is_plain(draft, i):
+        draft.scale_row(i, hair(random))
+
+
 _TWISTS = (
     *(_continuous, _wider, _negative_bound, _negative_entry, _complemented, _extra_variable) * 2,
     *(_shifted, _fixed, _other_entry, _looser, _looser, _negated_row, _scaled_row, _reversed_row, _two_sided),
+    *(_repeated_row, _bound_as_row, _tiny_row, _nearly_the_side),
+    *(_nearly_the_entry, _tiny_entry) * 2,
 )

@@ -75,8 +75,15 @@ class Truncates(Rounding):
     down = staticmethod(int)
 
 
-class SnapsToInteger(Rounding):
-    down = staticmethod(lambda value: math.floor(value + Fraction(1, 10**6)))
+class RoundsNearlyWholeCoefficients(Rounding):
+    def rows(self, node):
+        for columns, a, b, i in super().rows(node):
+            yield (
+                columns,
+                [Fraction(round(c)) if round(c) and abs(c - round(c)) < 1e-6 else c for c in a],
+                b,
+                i,
+            )
 
 
 class IgnoresNegativeLowerBound(Rounding):
@@ -131,6 +138,8 @@ class Cover(bnc.Separator):
         binary = model.integer & (model.lower == 0) & (model.upper == 1)
         return binary[columns].all() and min(a) > 0
 
+    rows = staticmethod(model_rows)
+
     def overflows(self, weight, capacity):
         return weight > capacity
 
@@ -152,7 +161,7 @@ class Cover(bnc.Separator):
     remembers_lifted = True
 
     def separate(self, node):
-        for columns, a, capacity, _ in model_rows(node.model):
+        for columns, a, capacity, _ in self.rows(node.model):
             if not columns or not self.is_knapsack(node.model, columns, a):
                 continue
             weight, cover = dict(zip(columns, a, strict=True)), []
@@ -193,11 +202,9 @@ class TakesIntegerForBinary(Cover):
 
 
 class SkipsNegativeWeights(Cover):
-    def is_knapsack(self, model, columns, a):
-        return super().is_knapsack(model, columns, [abs(c) for c in a])
-
-    def order(self, node, columns):
-        return [j for j in super().order(node, columns) if node.x[j] > 0]
+    def rows(self, model):
+        for columns, a, capacity, i in model_rows(model):
+            yield [j for j, c in zip(columns, a, strict=True) if c > 0], [c for c in a if c > 0], capacity, i
 
 
 class YieldsEveryCover(Cover):
@@ -235,7 +242,7 @@ class Gomory(bnc.Separator):
     def cut(self, node, rows, multipliers):
         size, dense = len(node.x), rows.matrix.toarray()
         activity = dense @ node.x
-        # Terms (coefficient, integer, the variable as a row of the originals, value, lower, upper) sum to zero.
+        # Terms (coefficient, integer, row over the variables, value, lower, upper) sum to zero.
         terms, combined = [], [Fraction(0)] * size
         for i in np.flatnonzero(abs(multipliers) > 1e-11):
             y, row = Fraction(multipliers[i]).limit_denominator(10**6), [Fraction(a) for a in dense[i]]
@@ -340,7 +347,7 @@ class Silent(bnc.Separator):
 CORRECT = [Rounding, LocalRounding, Cover, Gomory, OddCycles]
 BROKEN = {
     Truncates: "invalid",
-    SnapsToInteger: "invalid",
+    RoundsNearlyWholeCoefficients: "invalid",
     IgnoresNegativeLowerBound: "invalid",
     TakesContinuousForInteger: "invalid",
     OffByABillionth: "invalid",
