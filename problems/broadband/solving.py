@@ -1,0 +1,174 @@
+"""From a network to a plan, for one epsilon or for several."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import bnc
+from exactlp import Deadline
+from problems.broadband import obstacles
+from problems.broadband.confidence import risk
+from problems.broadband.design import Design
+from problems.broadband.formulation import Formulation
+from problems.broadband.heuristic import DesignHeuristic
+from problems.broadband.network import Link, Network, Option, checked_epsilon
+from problems.broadband.obstacles import Obstacle
+from problems.broadband.routing import decompose, shortest_flows
+from separators.confidence_cutset import ConfidenceCutset
+from separators.cutset import Cutset
+from separators.mir_cutset import MirCutset
+from separators.partition import Partition
+from separators.shifted_cutset import ShiftedCutset
+
+# After the search, shortening the routes may take this long, and explaining a failure this long.
+_REROUTING_SECONDS = 2.0
+_EXPLAINING_SECONDS = 20.0
+_EXPLAINING_NODES = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The search's `result`, with the `design` that it found, or the `obstacle` where there can be none."""
+
+    network: Network
+    epsilon: Fraction
+    result: bnc.Result
+    design: Design | None = None
+    obstacle: Obstacle | None = None
+
+
+def solve(
+    network: Network,
+    epsilon: Any = "0.01",
+    *,
+    separation: str = "heuristic",
+    plain: bool = False,
+    separators: Any = None,
+    plugins: Iterable[bnc.Plugin] = (),
+    start: Any = None,
+    **settings: Any,
+) -> Plan:
+    """The cheapest design that carries all demands with a probability of at least 1 - `epsilon`.
+
+    `separation` is how `cutset` and `shifted-cutset` look for cuts: "heuristic", "exact", "scan" or
+    "program". `plain` takes the paper's model as it stands. `start` may be a `Design`. The rest is as
+    for `bnc.solve`.
+    """
+    began = time.perf_counter()
+    time_limit = bnc.Settings(time_limit=settings.get("time_limit")).time_limit
+    formulation = Formulation(network, epsilon, plain=plain)
+    chosen = bnc.select_separators(separators, offered=_separators(formulation, separation))
+    plugins = [*formulation.constraints, *plugins]
+    if settings.get("heuristics", True):
+        plugins.append(DesignHeuristic(formulation, time_limit))
+    if isinstance(start, Design):
+        start = formulation.point_of(start)
+    result = bnc.solve(formulation.model, separators=chosen, plugins=plugins, start=start, **settings)
+    plan = Plan(network, formulation.epsilon, result)
+    spare = math.inf if time_limit is None else time_limit - result.seconds
+    if result.incumbent is not None:
+        seconds = 0.1 if result.status == "interrupted" else _REROUTING_SECONDS
+        if time_limit is not None:
+            seconds = min(seconds, max(spare, 0.2 + 0.01 * time_limit))
+        plan = replace(plan, design=_design(formulation, result.incumbent, Deadline(seconds)))
+    elif result.status == "infeasible":
+        plan = _explained(plan, Deadline(min(max(spare, 1.0), _EXPLAINING_SECONDS)))
+    return replace(plan, result=replace(plan.result, seconds=time.perf_counter() - began))
+
+
+def sweep(network: Network, epsilons: Iterable[Any], **options: Any) -> list[Plan]:
+    """A plan for each epsilon, from the smallest up. Limits hold for each search; Ctrl-C ends them all.
+
+    Each search starts from the last design, so the cost never rises.
+    """
+    for name in ("checkpoint", "resume", "certificate", "start", "debug_solution"):
+        if options.pop(name, None) is not None:
+            raise bnc.InputError(f"{name} belongs to one search, and cannot be used with several epsilons")
+    plans: list[Plan] = []
+    for epsilon in sorted(set(map(checked_epsilon, epsilons))):
+        plans.append(solve(network, epsilon, start=plans[-1].design if plans else None, **options))
+        if plans[-1].result.status == "interrupted":
+            break
+    return plans
+
+
+def build_model(network: Network, epsilon: Any = "0.01", *, plain: bool = False) -> bnc.Model:
+    """The integer program that `solve` searches, for other solvers or for cuts of your own."""
+    return Formulation(network, epsilon, plain=plain).exported()
+
+
+def _separators(formulation: Formulation, separation: str) -> list[bnc.Separator]:
+    # The paper's two families take their divisors from the whole table, as they do there.
+    whole, usable = formulation.structure(formulation.options), formulation.structure(formulation.usable)
+    budget = formulation.budget
+    risky = [j for link in formulation.usable for j, option in link.items() if option.probability < 1]
+    return [
+        Cutset(whole, separation=separation),
+        ShiftedCutset(whole, separation=separation),
+        MirCutset(usable),
+        Partition(usable),
+        ConfidenceCutset(
+            usable,
+            wide=formulation.dearer_columns(),
+            risky=risky if budget.binding else [],
+            most_risky=budget.most_risky,
+        ),
+    ]
+
+
+def _design(formulation: Formulation, candidate: bnc.Candidate, deadline: Deadline) -> Design:
+    """The candidate's design, with its routes shortened, and no link less reliable than its load demands."""
+    network = formulation.network
+    columns = formulation.chosen(candidate)
+    taken = [options[column] for options, column in zip(formulation.options, columns, strict=True)]
+    flows = shortest_flows(network, [option.capacity for option in taken], deadline)
+    design = Design(network, tuple(taken), decompose(network, flows or formulation.flows(candidate)))
+    safest = tuple(
+        max(
+            (other for other in link.options if other.cost == option.cost and other.capacity >= load),
+            key=lambda other: (other.probability, other.capacity),
+        )
+        for link, option, load in zip(network.links, taken, design.loads, strict=True)
+    )
+    design = replace(design, options=safest)
+    if faults := design.faults(formulation.epsilon):
+        raise AssertionError(f"the search returned an unsound design: {faults[0]}")
+    return design
+
+
+def _explained(plan: Plan, deadline: Deadline) -> Plan:
+    network, largest = plan.network, obstacles.largest_capacities(plan.network)
+    obstacle = obstacles.narrow_cut(network, largest, deadline)
+    obstacle = obstacle or obstacles.narrow_links(network, largest, deadline)
+    if obstacle is None and any(o.probability < 1 for link in network.links for o in link.options):
+        safest, status = _safest_design(network, deadline)
+        # A user's own constraints can leave no design although the network has one.
+        if safest is None or safest.confidence < 1 - plan.epsilon:
+            obstacle = obstacles.low_confidence(network, plan.epsilon, safest, status == "optimal", deadline)
+        if status == "interrupted":
+            plan = replace(plan, result=replace(plan.result, status=status))
+    return replace(plan, obstacle=obstacle)
+
+
+def _safest_design(network: Network, deadline: Deadline) -> tuple[Design | None, str]:
+    """The same problem with the risk as its cost, and the status of that search."""
+    unit = max(risk(option.probability) for link in network.links for option in link.options) or 1.0
+    originals = [
+        {Option(capacity=o.capacity, cost=round(risk(o.probability) / unit, 12)): o for o in link.options}
+        for link in network.links
+    ]
+    links = [
+        Link(link.source, link.target, table) for link, table in zip(network.links, originals, strict=True)
+    ]
+    plan = solve(
+        replace(network, links=links), 0, time_limit=deadline.seconds_left(), node_limit=_EXPLAINING_NODES
+    )
+    if plan.design is None:
+        return None, plan.result.status
+    options = tuple(table[option] for table, option in zip(originals, plan.design.options, strict=True))
+    return Design(network, options, plan.design.routing), plan.result.status

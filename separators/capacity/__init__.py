@@ -1,0 +1,5 @@
+"""What the cutset families share: the network, the search for node sets, and the rounding of their rows."""
+
+from separators.capacity.network import CapacityNetwork
+
+__all__ = ["CapacityNetwork"]
