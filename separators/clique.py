@@ -1,7 +1,7 @@
 """Clique inequalities on the graph of conflicts between binaries.
 
 A literal is a binary or its complement. With every other variable at its most favourable bound, a side of a
-row reads `sum(weight * literal) <= room`, and two literals conflict if their weights together exceed the room.
+row reads `sum(weight * literal) <= room`, and two literals conflict if their weights together exceed that.
 The room is rounded up, and a rounded sum that exceeds a double does so truly. At most one of a set of
 literals that conflict pairwise is 1. A violated clique is sought among the fractional literals by a limited
 branch and bound, and then extended greedily by the others. See Atamtürk, Nemhauser and Savelsbergh, European
@@ -14,12 +14,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
 from bnc.kernels import CutBuffer, add_cut, add_up, mul_up
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import inner, sort_by
+from separators.core.jit import inner, kernel, sort_by
 from separators.core.system import System, is_binary, system_of
 
 _MOST_VERTICES = 1000
@@ -79,7 +78,7 @@ class Clique(bnc.Separator):
             yield cuts.batch()
 
 
-@njit(cache=True)
+@kernel
 def _list_conflicts(
     system: System, first_cut: int, end_of_cuts: int, conflicts: _Conflicts, order: Indices, keys: Floats
 ) -> None:
@@ -175,7 +174,7 @@ def _heaviest_clique(
     return size
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _separate(
     system: System,
     conflicts: _Conflicts,

@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 import bnc
 from bnc.kernels import CutBuffer, add_cut
 from exactlp.rationals import Flags, Floats, Indices
+from separators.core.jit import kernel
 
 _MOST_CUTS = 2000
 _LEAST_EFFICACY = 1e-4
@@ -36,7 +36,7 @@ class ImpliedBound(bnc.Separator):
             yield cuts.batch()
 
 
-@njit(cache=True)
+@kernel
 def _pick_violated(
     indptr: Indices,
     indices: Indices,

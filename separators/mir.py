@@ -11,12 +11,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 import bnc
 from exactlp.rationals import Floats, Indices
 from separators.core.derive import COVER_BY_LOAD, FLOW_COVER, ROUNDING, Combinations, Recipe, derive
-from separators.core.jit import TOLERANCE, inner
+from separators.core.jit import TOLERANCE, inner, kernel
 from separators.core.sums import Sum, add_columns, clear
 from separators.core.system import System, VariableBounds, bound_distance, system_of, variable_bounds_of
 
@@ -70,7 +69,7 @@ def _is_tight(system: System, row: int) -> bool:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _walk(
     system: System,
     bounds: VariableBounds,

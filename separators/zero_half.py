@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.derive import ROUNDING, Combinations, Recipe, derive
-from separators.core.jit import TOLERANCE, inner, sort_by
+from separators.core.jit import TOLERANCE, inner, kernel, sort_by
 from separators.core.system import System, bound_distance, system_of, variable_bounds_of
 
 _MOST_ROWS = 1000
@@ -111,7 +110,7 @@ def _fill(system: System, rows: Indices, parities: _Parities) -> tuple[int, int]
     return height, width
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _find_sets(
     system: System,
     rows: Indices,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
 from bnc.kernels import CutBuffer, add_cut
@@ -19,21 +18,19 @@ from separators.core.base import (
 )
 from separators.core.covers import Knapsack, lifted_cover
 from separators.core.flows import flow_cover
-from separators.core.jit import inner
+from separators.core.jit import inner, kernel
 from separators.core.polish import efficacy_of, polish, whole_scale
 from separators.core.rounding import choose_divisor, round_base, split_coefficient, split_side
 from separators.core.sums import Sum, add_equation, clear
 from separators.core.system import System, VariableBounds
 
-# The methods, as flags. They are tried in this order, first on the combination as it is and then, for
-# those in `substituted`, with variable bounds put in.
+# The methods, as flags.
 COVER_BY_VALUE, COVER_BY_LOAD, ROUNDING, FLOW_COVER = 1, 2, 4, 8
 COVERS = COVER_BY_VALUE | COVER_BY_LOAD
 
 _LEAST_EFFICACY = 1e-5
 _MOST_CUTS = 2000
-# Entries that one call may touch.
-_WORK = 4_000_000
+_MOST_WORK = 4_000_000
 
 
 class Combinations(NamedTuple):
@@ -55,17 +52,24 @@ class Combinations(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """The methods for the `plain` base and the `substituted` one, and whether to try the negated one too."""
+    """The methods for a combination as it is (`plain`), and with variable bounds `substituted`.
+
+    With `both_signs` its negation is tried too. A call stops after touching about `effort` entries for each
+    entry of the system, or after `patience` combinations in a row that gave nothing.
+    """
 
     plain: int
     substituted: int
-    both_signs: bool
+    both_signs: bool = False
+    effort: int = 50
+    patience: int = 1_000_000
+    longest: int = 500
 
 
 def derive(
     system: System, bounds: VariableBounds, combinations: Combinations, recipe: Recipe
 ) -> bnc.CutBatch:
-    """The best cut of each combination and sign, for as many as a fixed amount of work allows."""
+    """The best cut of each combination and sign."""
     return _run(system, bounds, combinations, recipe, CutBuffer.empty(0, 0))
 
 
@@ -149,7 +153,7 @@ def _write_split(split: Sum, base: Base, system: System, divisor: float) -> None
     write_in_columns(split, base, system, split_side(base, divisor))
 
 
-@njit(cache=True, _nrt=False, error_model="numpy")
+@kernel
 def _derive(
     system: System,
     bounds: VariableBounds,
@@ -157,6 +161,9 @@ def _derive(
     plain: int,
     substituted: int,
     both_signs: bool,
+    effort: int,
+    patience: int,
+    longest: int,
     cuts: CutBuffer,
     splits: CutBuffer,
     total: Sum,
@@ -168,14 +175,16 @@ def _derive(
 ) -> None:
     """Row 0 of `best_indices` and `best_values` holds the best cut so far, and row 1 its split."""
     with_splits = len(splits.upper) > 0
-    longest = 500 + system.columns // 7
-    work, found = 0, False
+    longest += system.columns // 7
+    budget = min(_MOST_WORK, effort * (1000 + system.indptr[-1]))
+    work, found, failures = 0, False, 0
     for which in range(combinations.size[0]):
         if found and combinations.follows[which]:
             continue
-        found, previous = False, 0.0
+        found, previous, changed = False, 0.0, 0
+        failures += 1
         for negated in range(2 if both_signs else 1):
-            if work > _WORK:
+            if work > budget or failures > patience:
                 return
             count, scale = _tidy_weights(combinations, which, sack.order, sack.keys)
             clear(total)
@@ -185,13 +194,15 @@ def _derive(
                 work += system.indptr[row + 1] - system.indptr[row]
             barred = sack.order[0] if count == 1 else -1
             best, length, rhs, split_length, split_rhs = _LEAST_EFFICACY, np.int64(0), 0.0, np.int64(0), 0.0
-            methods = plain
+            # Rounding an equation gives the same cut for either sign.
+            repeated = ROUNDING if negated else 0
+            methods = plain & ~repeated
             for stage in range(2):
                 if stage == 1:
                     if substituted == 0:
                         break
-                    changed = substitute_variable_bounds(total, system, bounds, barred)
-                    methods = substituted if changed else substituted & ~plain
+                    changed += substitute_variable_bounds(total, system, bounds, barred)
+                    methods = substituted if changed else substituted & ~plain & ~repeated
                 if methods == 0 or not (methods & FLOW_COVER or has_fractional(total, system)):
                     continue
                 if not measure_from_bounds(base, total, system, 1e-10):
@@ -215,7 +226,9 @@ def _derive(
                         continue
                     write_in_columns(cut, base, system, side)
                     work += 4 * cut.size[0]
-                    if efficacy_of(cut, system) <= 0 or not polish(cut, system, sack.keys, not with_splits):
+                    if efficacy_of(cut, system) <= 0.9 * best or not polish(
+                        cut, system, sack.keys, not with_splits
+                    ):
                         continue
                     efficacy = efficacy_of(cut, system)
                     if efficacy > best and cut.size[0] <= longest:
@@ -234,4 +247,4 @@ def _derive(
                 return
             if with_splits:
                 add_cut(splits, best_indices[1], best_values[1], split_length, -np.inf, split_rhs)
-            found, previous = True, best
+            found, previous, failures = True, best, 0

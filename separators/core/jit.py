@@ -1,14 +1,20 @@
-"""The decorator of the kernels' inner functions, and a sort for them."""
+"""How kernels and their inner functions are compiled, and a sort for them."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
 from numba.extending import register_jitable
 
 from exactlp.rationals import Floats, Indices
 
-# Inner functions allocate nothing, so they need neither reference counts nor a wrapper for Python,
-# which are most of the cost of compiling and calling a function of many arrays.
-inner = register_jitable(_nrt=False, error_model="numpy")
+# Nothing here allocates, so it needs no reference counts, and inner functions no wrapper for Python. Those
+# are most of the cost of compiling and calling a function of many arrays.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, **_OPTIONS)
+inner = register_jitable(**_OPTIONS)
 
 #: LP values closer than this count as equal. It steers choices, and no cut's validity rests on it.
 TOLERANCE = 1e-6

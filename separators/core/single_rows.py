@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 import bnc
 from separators.core.derive import Combinations
+from separators.core.jit import kernel
 from separators.core.system import System, VariableBounds, is_binary, is_fractional
 
 
@@ -20,7 +20,7 @@ def single_rows(node: bnc.Node, system: System, bounds: VariableBounds, *, flows
     return combinations
 
 
-@njit(cache=True)
+@kernel
 def _select(
     system: System, bounds: VariableBounds, count: int, first: int, flows: bool, chosen: Combinations
 ) -> None:

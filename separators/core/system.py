@@ -11,12 +11,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
 from bnc.kernels import add_down, add_up, div_down, div_up, mul_down, mul_up
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import TOLERANCE, inner
+from separators.core.jit import TOLERANCE, inner, kernel
 
 # Bounds are relaxed to stay within this size: whole numbers then add exactly, and no product overflows.
 _LARGEST_BOUND = 1e15
@@ -95,7 +94,7 @@ def bound_distance(system: System, j: int) -> float:
     return max(0.0, min(system.x[j] - system.lower[j], system.upper[j] - system.x[j]))
 
 
-@njit(cache=True)
+@kernel
 def _load(
     system: System,
     first: int,
@@ -175,7 +174,7 @@ def power_of_two(size: float) -> float:
     return math.ldexp(0.5, math.frexp(size)[1])
 
 
-@njit(cache=True)
+@kernel
 def _find_variable_bounds(system: System, bounds: VariableBounds) -> None:
     for row in range(len(system.unit)):
         start, slack = system.indptr[row], system.columns + row

@@ -1,0 +1,81 @@
+import math
+
+import numpy as np
+import pytest
+
+import bnc
+import exactlp
+from bnc.testing import check_separator, make_node
+from separators.core import derive
+from separators.core.polish import whole_scale
+from separators.core.system import system_of, variable_bounds_of
+from separators.gomory import tableau_combinations
+from separators.mir import path_combinations
+
+
+class AnyWeights(bnc.Separator):
+    def __init__(self, method):
+        self.method = method
+
+    def separate(self, node):
+        system = system_of(node)
+        rows, count = len(system.unit), 12
+        weights = node.rng.choice([0, 0, 1, -1, 1 / 3, 0.7, -math.pi, 1e-7], (count, rows))
+        combinations = derive.Combinations(
+            np.array([count]),
+            rows * np.arange(count + 1),
+            np.tile(np.arange(rows), count),
+            weights.ravel(),
+            np.zeros(count, bool),
+        )
+        recipe = derive.Recipe(self.method, self.method, both_signs=True)
+        yield derive.derive(system, variable_bounds_of(system), combinations, recipe)
+
+
+@pytest.mark.parametrize("method", [derive.COVERS, derive.ROUNDING, derive.FLOW_COVER])
+def test_any_weights_give_valid_cuts(method):
+    assert check_separator(AnyWeights(method), examples=60).cuts > 10
+
+
+def side_of(model, split, **sides):
+    rows = np.zeros((1, model.num_variables))
+    rows[0, split.indices] = split.coefficients.floats
+    return model.replace(
+        matrix=np.vstack([model.matrix.toarray(), rows]),
+        row_lower=[*model.row_lower, sides.get("lower", -math.inf)],
+        row_upper=[*model.row_upper, sides.get("upper", math.inf)],
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rounding_cut_holds_on_both_sides_of_its_split(seed):
+    rng = np.random.default_rng(seed)
+    model = bnc.Model(
+        rng.integers(1, 9, 6),
+        rng.integers(1, 12, (3, 6)) / np.array([1, 1, 1, 1, 3, 7]),
+        -math.inf,
+        rng.integers(20, 40, 3),
+        upper=3,
+        integer=[1, 1, 1, 1, 0, 0],
+        maximize=True,
+    )
+    node = make_node(model)
+    system = system_of(node)
+    bounds = variable_bounds_of(system)
+    pairs = []
+    for combinations in (tableau_combinations(node, system), path_combinations(node, system, bounds)):
+        pairs += zip(*derive.derive_splits(system, bounds, combinations), strict=True)
+    assert pairs
+    for cut, split in pairs:
+        assert model.integer[split.indices].all()
+        assert all(value.denominator == 1 for value in [*split.coefficients.tolist(), split.upper])
+        cost = np.zeros(6)
+        cost[cut.indices] = cut.coefficients.floats
+        for side in (side_of(model, split, upper=split.upper), side_of(model, split, lower=split.upper + 1)):
+            solution = exactlp.solve(side.replace(cost=cost).relaxation())
+            assert solution.status == "infeasible" or -solution.objective <= cut.upper
+
+
+def test_whole_scale():
+    assert whole_scale(np.array([1 / 3, -0.5, 1.4]), 3, 1e4) == pytest.approx(30)
+    assert whole_scale(np.array([1, math.pi]), 2, 1e4) == 0
