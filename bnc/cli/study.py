@@ -56,4 +56,4 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-command = Command("Run instances x settings x seeds, and compare.", configure, run)
+command = Command("Run instances x settings x seeds, and compare", configure, run)

@@ -30,4 +30,4 @@ def run(args: Namespace) -> int:
     return DONE if verdict else FAULT
 
 
-command = Command("Check a VIPR certificate of optimality or infeasibility.", configure, run)
+command = Command("Check a VIPR certificate of optimality or infeasibility", configure, run)

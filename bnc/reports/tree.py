@@ -48,7 +48,8 @@ def tree_html(recorder: Recorder) -> str:
     caption = f"{len(parents):,} node{'s' * (len(parents) != 1)}, to depth {deepest:,}."
     if recorder._left_out:
         caption += f" The last {recorder._left_out:,} were not recorded."
-    caption += " Of two siblings, the one finished first is on the left."
+    if deepest:
+        caption += " The earlier sibling is on the left. Children that were never visited are not drawn."
     return legend(entries) + charts.svg("the search tree", max(height, 36), parts) + paragraph(caption)
 
 
