@@ -40,6 +40,11 @@ class Places:
             )
         return list(zip(*map(self._sheet.exact, self._axes), strict=True))
 
+    @property
+    def floors(self) -> tuple[str, ...] | None:
+        column = self._sheet.find("floor")
+        return None if column is None else tuple(self._sheet.words(column))
+
     def column(self, name: str, *, signed: bool = False) -> tuple[Rational, ...] | None:
         """The exact numbers under a header such as "cost", or None. Only `signed` ones may be negative."""
         column = self._sheet.find(names.key(name))

@@ -7,20 +7,22 @@ import io
 import itertools
 import os
 import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from bnc.io import read_text
 
-from bnc.errors import InputError
+from bnc.errors import InputError, Notice
+from bnc.io import read_text
 from exactlp.rationals import Flags, Floats, Indices, Rational, rational
 from problems.tables import cells, names
 
 MAX_CELLS = 50_000_000
 _TOP_ROWS = 60
 _UNIT_CELL = re.compile(rf"[\[(]?{cells.UNIT}?[\])]?")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
 
 Row = tuple[int, list[str]]  # the line of the file, and its cells
 
@@ -43,6 +45,8 @@ class Sheet:
         """`cause` follows the cell's place and text."""
         text = self.texts[self.codes[row, column]].strip()
         shown = repr(text if len(text) <= 40 else text[:37] + "...") if text else "an empty cell"
+        if self.numerals[self.codes[row, column]] is None and cells.is_ambiguous(text):
+            cause = "may hold a decimal comma or a thousands mark; write it with a point, or with no mark"
         place = f"line {self.lines[row]}, column {self.header[column]}"
         return InputError(f"{self.source}: {place}: {shown} {cause}")
 
@@ -104,6 +108,11 @@ def read_sheet(path: str | os.PathLike[str]) -> Sheet:
         if len(lines) * width > MAX_CELLS:
             raise InputError(f"{source}: line {line}: the table is past the limit of {MAX_CELLS:,} cells")
         coded.append(np.fromiter(map(index.__getitem__, row), np.int32, width))
+    if len(coded) > 1 and line == lines[-1] and _SUMMARY.fullmatch(row[0].strip()):
+        warnings.warn(
+            f"{source}: line {lines.pop()} sums up the others, and is left out", Notice, stacklevel=2
+        )
+        coded.pop()
     if not coded:
         raise InputError(f"{source}: the table has no rows of data")
     header = [names.clean(name) for name in header[:width]] or [""] * width
@@ -157,33 +166,39 @@ def _rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "sep=")) and not any(cell.strip() for cell in row[1:])
+    return row[0].startswith(("#", "sep=", "```")) and not any(cell.strip() for cell in row[1:])
 
 
 def _header(top: list[Row]) -> tuple[list[str], int]:
     """The header (empty if there is none) and the index of the first row of data. Titles are skipped."""
     rows = [row for _, row in top]
-    if not rows:
-        return [], 0
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0] if rows else 0
+    filled = [[cell for cell in row if not cells.is_blank(cell)] for row in rows]
+    numeric = [any(cells.numeral(cell, ".") for cell in row) for row in filled]
+    least = min(width, max(2, width // 2))
+    wide = [len(row) >= width - 1 and len(full) >= least for row, full in zip(rows, filled, strict=True)]
+    reserved = [any(names.key(cell) in names.RESERVED for cell in row) for row in filled] + [False]
     found: int | None = None
     for at, row in enumerate(rows):
-        filled = [cell for cell in row if not cells.is_blank(cell)]
-        numbers = sum(cells.numeral(cell, ".") is not None for cell in filled)
-        wide = len(row) >= width - 1 and len(filled) >= min(width, max(2, width // 2))
-        if wide and any(names.key(cell) in names.RESERVED for cell in filled) and _above_numbers(rows, at):
+        if wide[at] and reserved[at] and not reserved[at + 1]:
             found = at
             break
-        if numbers and len(row) >= width and (found is not None or not _is_caption(row, rows[at + 1 :])):
-            if found is None and _counts_up(row):
+        if numeric[at] and len(row) >= width:
+            if found is not None and len(filled[found]) >= len(filled[at]) - 1:
+                break
+            if _counts_up(row):
                 found = at
-            elif found is None:
-                return [], at
-            break
-        if wide and (found is None or not _is_units(row)):
+                break
+            # A title padded to the table's width may hold a number, and has a fuller row of words below it.
+            below = range(at + 1, min(len(rows), 12))
+            if any(wide[k] and not numeric[k] and len(filled[k]) > len(filled[at]) for k in below):
+                continue
+            if not _is_caption(row, rows[at + 1 :]):
+                break
+        if wide[at] and not _is_units(row):
             found = at
     if found is None:
-        return [], 0
+        return [], at if any(numeric) else 0
     units = found + 1 < len(rows) and _is_units(rows[found + 1])
     return rows[found], found + 1 + units
 
@@ -192,13 +207,10 @@ def _is_units(row: list[str]) -> bool:
     return all(_UNIT_CELL.fullmatch(cell.strip()) for cell in row)
 
 
-def _above_numbers(rows: list[list[str]], at: int) -> bool:
-    """Whether the row is the last that names a reserved column: a title may hold such a word too."""
-    return at + 1 == len(rows) or not any(names.key(cell) in names.RESERVED for cell in rows[at + 1])
-
-
 def _is_caption(row: list[str], below: list[list[str]]) -> bool:
     """Whether a row with numbers in it is still no data: it has words where the rows below have numbers."""
+    if any((cells.numeral(cell, ".") or "").startswith("-") for cell in row):
+        return False
     below = [other for other in below[-8:] if len(other) == len(row)]
     words = over_numbers = 0
     for column, cell in enumerate(row):
@@ -212,4 +224,4 @@ def _counts_up(row: list[str]) -> bool:
     """Whether a row is 1, 2, 3, ... or 0, 1, 2, ...: the header that pandas writes for unnamed columns."""
     labels = [cell.strip() for cell in row if cell.strip()]
     runs = ([str(number) for number in range(first, first + len(labels))] for first in (0, 1))
-    return labels in runs and "2" in labels
+    return labels in runs and len(labels) > 2

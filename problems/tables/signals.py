@@ -82,7 +82,9 @@ def _looks_like(sheet: Sheet, column: int, kind: str, not_heard: list[float]) ->
     if kind == "loss" and len(levels) > 3 and np.all(np.diff(levels) == -1):
         return False  # a row counter
     plausible = (levels < 0) & (levels >= _WEAKEST_DB)
-    return bool(plausible.mean() > (0.5 if sheet.titled[column] else 0.9) and levels.min() <= -10)
+    if sheet.titled[column] and kind == "gain":
+        return bool(plausible.mean() > 0.5)
+    return bool(plausible.mean() > 0.6 and levels.min() <= -10)
 
 
 def _mostly_flags(sheet: Sheet, column: int) -> bool:

@@ -128,7 +128,7 @@ def read_table(
         _offset=offset,
     )
     silence = [f"{marker:g}" for marker in markers] + ["0"] * linear + ["a blank"] * any(counts[sheet.blank])
-    warnings.warn(_account(sheet, chosen, set(used.values()), silence), Notice, stacklevel=2)
+    warnings.warn(_account(sheet, chosen, set(used.values()), silence, table.xy), Notice, stacklevel=2)
     return table
 
 
@@ -189,12 +189,16 @@ def _positions(sheet: Sheet, x: int | None, y: int | None) -> Floats | None:
     return None if np.isnan(xy).any(axis=1).all() else xy
 
 
-def _account(sheet: Sheet, chosen: list[int], used: set[int], silence: list[str]) -> str:
+def _account(sheet: Sheet, chosen: list[int], used: set[int], silence: list[str], xy: Floats | None) -> str:
     labels, known = [sheet.header[column] for column in chosen], used.union(chosen)
     left = [name for column, name in enumerate(sheet.header) if column not in known]
     parts = [f"{len(sheet.lines)} points, signals in {len(labels)} columns ({names.listing(labels)})"]
     if left:
         parts.append(f"left out: {names.listing(left, 16)}")
+    if xy is not None and (unplaced := np.isnan(xy).any(axis=1)).any():
+        parts.append(
+            f"no position for {unplaced.sum()} of the points, first on line {sheet.lines[unplaced.argmax()]}"
+        )
     if len(set(labels)) < len(labels):
         parts.append("repeated column names are numbered")
     parts.append(f'{" or ".join(silence) or "no value"} means "not heard"')

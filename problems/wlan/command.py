@@ -1,0 +1,138 @@
+"""`bnc wlan`."""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import bnc
+from bnc.cli import Command, add_search_options, finish, output_path, printable, say, search_options
+from bnc.io import csv_text, write_whole
+from problems import plotting, wlan
+from problems.tables import add_table_options, table_options
+from problems.wlan.choices import MEMORY_MB, METHODS, OBJECTIVES, SPELLINGS
+
+if TYPE_CHECKING:
+    from problems.wlan import Instance, Plan
+
+_COVER_SECONDS = 5.0
+_COVER_NODES = 500
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "survey",
+        nargs="?",
+        type=Path,
+        help="a 0/1 coverage table, a survey, or with --sites a list of points",
+    )
+    add = parser.add_argument_group("instance").add_argument
+    add("--example", metavar="NAME", help="office, or POINTSxSITES[-SEED] such as 300x50, in place of a file")
+    add("--threshold", metavar="DBM", help="the cells are signal levels; a site covers from this level up")
+    add("--sites", type=Path, metavar="FILE", help="a list of sites with x, y and maybe radius and cost")
+    add("--radius", metavar="R", help="the radius of every site in --sites")
+    add("--costs", type=Path, metavar="FILE", help="a list with the columns site and cost (1 each)")
+    add_table_options(parser)
+
+    add = parser.add_argument_group("problem and method").add_argument
+    add("--objective", choices=OBJECTIVES, default="capacity", help="what to maximise (capacity)")
+    add("--cover", action="store_true", help="cover every point that some site reaches")
+    add("--alpha", metavar="A", help="the weight of the sites' cost in the tradeoff")
+    add("--method", choices=METHODS, type=lambda name: SPELLINGS.get(name, name), default="auto")
+    add("--equalities", type=int, choices=(0, 2, 3), default=3, help="their largest sets, if linearised (3)")
+    add("--memory", type=float, default=MEMORY_MB, metavar="MB", help=f"for the tables or LP ({MEMORY_MB})")
+
+    add = parser.add_argument_group("plan").add_argument
+    add("--compare", metavar="A,B", help="show these sites, such as today's, beside the plan")
+    add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the floor map")
+    add("--shares", type=output_path, metavar="FILE.csv", help="write each point's share and sites")
+    add("--export", type=output_path, metavar="MODEL.mps", help="write the plain linearisation")
+    add_search_options(parser)
+
+
+def run(args: Namespace) -> int:
+    instance = _instance(args)
+    goal = {name: getattr(args, name) for name in ("objective", "cover", "alpha", "memory")}
+    others = {"all on": wlan.evaluate(instance, instance.sites)}
+    if args.compare:
+        others["compared"] = wlan.evaluate(instance, [name.strip() for name in args.compare.split(",")])
+    options = search_options(args)
+    if args.export:
+        bnc.write(wlan.linearise(instance, restricted=args.method == "restricted", **goal), args.export)
+    outcome = wlan.solve(instance, method=args.method, equalities=args.equalities, **goal, **options)
+    plan, result = outcome.plan, outcome.result
+    if result.status != "interrupted":
+        result = dataclasses.replace(result, status="interrupted")
+        with suppress(KeyboardInterrupt):  # the plan must outlive a Ctrl-C in its baseline
+            seconds = (
+                _COVER_SECONDS if args.time_limit is None else min(_COVER_SECONDS, 0.2 + args.time_limit / 20)
+            )
+            cover = wlan.minimum_cover(instance, time_limit=seconds, node_limit=_COVER_NODES)
+            others["minimum cover" if cover.result.status == "optimal" else "smallest cover found"] = (
+                cover.plan
+            )
+            result = result if cover.result.status == "interrupted" else outcome.result
+
+    figures = {name: value for name, value in plan.to_json().items() if name != "sites"}
+    baselines = {name.replace(" ", "_"): other.to_json() for name, other in others.items()}
+    unreached = int((~instance.reached).sum())
+    extra = {"method": outcome.method, **figures, "unreached": unreached, "baselines": baselines}
+    picture = (lambda: plotting.png_bytes(wlan.draw(instance, plan))) if plotting.available() else None
+    with ExitStack() as steps:  # each file is written even if another cannot be
+        if args.plot:
+            steps.callback(lambda: plotting.save_figure(wlan.draw(instance, plan), args.plot))
+        if args.shares:
+            steps.callback(lambda: write_whole(args.shares, csv_text(_share_rows(instance, plan))))
+        steps.callback(say, args, _comparison(instance, outcome.method, {"plan": plan} | others))
+        return finish(args, result, solution={"sites": list(plan.sites)}, extra=extra, picture=picture)
+
+
+def _instance(args: Namespace) -> Instance:
+    if (args.survey is None) == (args.example is None):
+        raise bnc.InputError("give either a survey file or --example NAME")
+    reading = table_options(args) | {"threshold": args.threshold}
+    given = [name for name, value in reading.items() if value not in (None, "gain")]
+    if args.example:
+        _refuse(
+            [*given, *(name for name in ("sites", "radius", "costs") if getattr(args, name))], "--example"
+        )
+        return wlan.example(args.example)
+    if args.sites:
+        _refuse(given, "--sites")
+        return wlan.read_discs(args.survey, args.sites, radius=args.radius, costs=args.costs)
+    _refuse(["radius"] * bool(args.radius), "a table: it is for the sites in --sites")
+    return wlan.read(args.survey, costs=args.costs, **reading)
+
+
+def _refuse(options: list[str], other: str) -> None:
+    if options:
+        raise bnc.InputError(f"--{options[0].replace('_', '-')} does not go with {other}")
+
+
+def _comparison(instance: Instance, method: str, plans: dict[str, Plan]) -> Iterator[str]:
+    yield f"{'method:':<11}{method}"
+    yield f"{'sites:':<11}{', '.join(map(printable, plans['plan'].sites)) or 'none'}"
+    yield ""
+    rows = [("", "sites", "capacity", "per site", "fairness", "covered", "cost")]
+    for name, plan in plans.items():
+        figures = f"{float(plan.capacity):.6f}", f"{float(plan.capacity_per_site):.4f}", str(plan.fairness)
+        covered = f"{plan.covered}/{instance.reached.sum()}"
+        rows.append((name, str(len(plan.sites)), *figures, covered, f"{float(plan.cost):.10g}"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+
+
+def _share_rows(instance: Instance, plan: Plan) -> Iterator[list[object]]:
+    yield ["point", "competitors", "share", "sites"]
+    heard = instance.covers[:, instance.flags(plan.sites)]
+    for point, crowd, row in zip(instance.points, plan.competitors, heard, strict=True):
+        sites = [site for site, flag in zip(plan.sites, row, strict=True) if flag]
+        yield [point, crowd, 1 / crowd if crowd else 0, "; ".join(sites)]
+
+
+command = Command("Choose the sites of a WLAN, for capacity or fairness", configure, run)

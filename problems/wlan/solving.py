@@ -1,0 +1,216 @@
+"""One call for every objective and method."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+from scipy import sparse
+
+import bnc
+from exactlp.rationals import Flags, float_above, fraction
+from problems.wlan.choices import MEMORY_MB, METHODS, SPELLINGS
+from problems.wlan.elimination import Elimination
+from problems.wlan.enumeration import Enumeration
+from problems.wlan.gilmore_lawler import GilmoreLawler
+from problems.wlan.instance import Instance
+from problems.wlan.linearisation import SiteRounding, linear_form
+from problems.wlan.local_search import LocalSearch
+from problems.wlan.min_cut import MinimumCut
+from problems.wlan.plan import Plan, plan_of
+from problems.wlan.problem import Problem
+from problems.wlan.site_search import NoBound, TrueValue, chosen_in, site_model, site_variables, site_vector
+
+_RESTRICTED_SITES = 3
+_LOCAL_SEARCH_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`result` has the status, the exact objective and the bound; `method` is the one that ran."""
+
+    plan: Plan
+    result: bnc.Result
+    method: str
+
+
+def solve(
+    instance: Instance,
+    *,
+    objective: str = "capacity",
+    cover: bool = False,
+    alpha: Any = None,
+    method: str = "auto",
+    equalities: int = 3,
+    memory: float = MEMORY_MB,
+    start: Iterable[str] | Mapping[str, Any] | None = None,
+    separators: Any = None,
+    plugins: Iterable[bnc.Plugin] = (),
+    **settings: Any,
+) -> Outcome:
+    """The best plan. There always is one, whatever the limits.
+
+    `equalities` (0, 2 or 3) is the size of the largest sets in the linearisation's equalities. `memory`
+    is the budget in MB for the tables of the elimination, or for the linearisation. `start` names
+    sites. The other keywords are those of `bnc.solve`.
+    """
+    started = time.perf_counter()
+    problem = Problem(instance, objective, cover, alpha)
+    method = _method(problem, method)
+    _check_memory(memory)
+    if equalities not in (0, 2, 3):
+        raise bnc.InputError(f"--equalities must be 0, 2 or 3, not {equalities!r}")
+    if missed := int((~instance.reached).sum()):
+        left_out = f"no site reaches {missed} of the {len(instance.points)} points; they are left out"
+        warnings.warn(f"{instance.name}: {left_out}", bnc.Notice, stacklevel=2)
+    first = _first_plan(problem, start)
+
+    own: list[bnc.Plugin]
+    if method in ("linearised", "restricted"):
+        form = linear_form(problem, memory, _RESTRICTED_SITES if method == "restricted" else None)
+        model, vector, offered = form.model, form.vector, form.separators(equalities)
+        separators = offered if separators is None else bnc.select_separators(separators, offered)
+        own = [LocalSearch(problem, vector), SiteRounding(problem, vector)]
+    else:
+        if separators is not None and separators != "none" and list(separators):
+            warnings.warn(f"--method {method} has no LP, so no separator runs", bnc.Notice, stacklevel=2)
+        model, vector, separators = site_model(problem), partial(site_vector, problem), []
+        own = [TrueValue(problem), *_site_plugins(problem, method, memory, settings)]
+        settings |= {"use_lp": False, "heuristics": False, "presolve": False}
+
+    preparation = time.perf_counter() - started
+    if isinstance(limit := settings.get("time_limit"), numbers.Real) and float(limit) > 0:
+        settings["time_limit"] = max(float(limit) - preparation, 0)
+    result = bnc.solve(
+        model, separators=separators, plugins=[*own, *plugins], start=vector(first), **settings
+    )
+    if result.incumbent is None and method == "restricted":
+        cause = f"no plan with at most {_RESTRICTED_SITES} sites on each point was found"
+        warnings.warn(f"{instance.name}: {cause}; this one has more", bnc.Notice, stacklevel=2)
+    chosen = first if result.incumbent is None else chosen_in(problem, result.incumbent)
+    chosen = problem.repaired(chosen)  # drops the sites that add nothing
+    if objective == "fairness" and not model.maximize:
+        result = _reciprocal(result)
+    result = dataclasses.replace(
+        result, objective=fraction(problem.value(chosen)), seconds=result.seconds + preparation
+    )
+    if method in ("restricted", "greedy", "local-search"):
+        result = _unproved(result)
+    elif result.bound is None:
+        result = dataclasses.replace(result, bound=float_above(problem.limits[1]), bound_rigorous=True)
+    return Outcome(plan_of(instance, chosen), result, method)
+
+
+def linearise(
+    instance: Instance,
+    *,
+    objective: str = "capacity",
+    cover: bool = False,
+    alpha: Any = None,
+    restricted: bool = False,
+    memory: float = MEMORY_MB,
+) -> bnc.Model:
+    """The plain linearisation, for any solver. For fairness it minimises the largest crowd."""
+    _check_memory(memory)
+    most = _RESTRICTED_SITES if restricted else None
+    return linear_form(Problem(instance, objective, cover, alpha), memory, most).model
+
+
+def minimum_cover(instance: Instance, **settings: Any) -> Outcome:
+    """The fewest sites that cover every point within reach: the planner's baseline. Keywords as `bnc.solve`."""
+    problem = Problem(instance, "capacity", cover=True)
+    overlap, size = problem.groups.overlap, problem.groups.size
+    sites = problem.useful & ~((overlap == size[:, None]) & (size[:, None] < size)).any(axis=1)
+    rows = sparse.csr_array(problem.groups.covers, dtype=np.float64)
+    model = bnc.Model(np.ones(len(size)), rows, 1, upper=sites, integer=True, name=instance.name)
+    chosen, bare = np.zeros(len(size), dtype=bool), np.ones(rows.shape[0])
+    while bare.any():
+        site = (bare @ rows * sites).argmax()
+        chosen[site], bare[problem.groups.covers[:, site]] = True, 0
+    chosen = problem.repaired(chosen)
+    result = bnc.solve(model, **{"separators": "none", "start": chosen.astype(float)} | settings)
+    chosen = chosen if result.incumbent is None else chosen_in(problem, result.incumbent)
+    return Outcome(plan_of(instance, chosen), result, "set-cover")
+
+
+def _check_memory(memory: Any) -> None:
+    if not isinstance(memory, numbers.Real) or not 0 < float(memory) <= 2**30:
+        raise bnc.InputError(f"--memory must be a number of MB above 0, not {memory!r}")
+
+
+def _method(problem: Problem, method: str) -> str:
+    method = SPELLINGS.get(method, method)
+    if method not in METHODS:
+        raise bnc.InputError(f"--method must be one of {', '.join(METHODS)}, not {method!r}")
+    if problem.objective not in METHODS[method]:
+        raise bnc.InputError(
+            f"--method {method} is for --objective {' or '.join(METHODS[method])}; "
+            f"for {problem.objective}, use --method auto"
+        )
+    if method in ("auto", "min-cut", "lagrangian") and problem.objective == "tradeoff":
+        return "lagrangian" if problem.cover else "min-cut"
+    return "elimination" if method == "auto" else method
+
+
+def _first_plan(problem: Problem, start: Iterable[str] | Mapping[str, Any] | None) -> Flags:
+    if isinstance(start, Mapping):  # a solution of one of the models
+        chosen = np.array([start.get(name, 0) > 0.5 for name in site_variables(problem)])
+    else:
+        chosen = problem.useful if start is None else problem.instance.flags(start)
+    return problem.repaired(chosen)
+
+
+def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[str, Any]) -> list[bnc.Plugin]:
+    vector = partial(site_vector, problem)
+    if method in ("greedy", "local-search"):
+        rounds = _LOCAL_SEARCH_ROUNDS if method == "local-search" else 0
+        return [LocalSearch(problem, vector, rounds), NoBound()]
+    if method == "enumeration":
+        return [Enumeration(problem)]
+    if method == "min-cut":
+        return [MinimumCut(problem)]
+    if method == "elimination":
+        checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
+        elimination = Elimination(problem, memory, 0 if checked.exact else checked.gap)
+        return [elimination, LocalSearch(problem, vector)] if elimination.is_laborious() else [elimination]
+    return [
+        (GilmoreLawler if method == "gilmore-lawler" else MinimumCut)(problem),
+        LocalSearch(problem, vector),
+    ]
+
+
+def _reciprocal(result: bnc.Result) -> bnc.Result:
+    """From the largest crowd, which was minimised, to the least share."""
+
+    def share(crowd: float | None) -> float | None:
+        return float_above(1 / mpq(crowd)) if crowd and math.isfinite(crowd) else None
+
+    return dataclasses.replace(
+        result,
+        bound=share(result.bound),
+        lp_bound=share(result.lp_bound),
+        root_bound=share(result.root_bound),
+        history=tuple(s._replace(objective=share(s.objective), bound=share(s.bound)) for s in result.history),
+    )
+
+
+def _unproved(result: bnc.Result) -> bnc.Result:
+    """A heuristic's search bounds nothing."""
+    return dataclasses.replace(
+        result,
+        status="interrupted" if result.status == "interrupted" else "feasible",
+        bound=None,
+        lp_bound=None,
+        root_bound=None,
+        bound_rigorous=False,
+        history=tuple(sample._replace(bound=None) for sample in result.history),
+    )
