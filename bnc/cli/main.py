@@ -25,7 +25,8 @@ from bnc.errors import DebugSolutionError, InputError, Notice
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
-        super().__init__(**({"allow_abbrev": False} | keywords))
+        keywords.setdefault("allow_abbrev", False)
+        super().__init__(**keywords)
         # Else argparse takes values such as -1e2 and -10:20 for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
@@ -165,5 +166,5 @@ def _notices() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield

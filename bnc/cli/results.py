@@ -44,7 +44,10 @@ def finish(
     def save_report() -> None:
         from bnc.reports import write_report
 
-        write_report(args.report, result, recorder=getattr(args, "recorder", None), picture=picture)
+        shown = None if solution is _ITS_OWN else _plain(solution)
+        write_report(
+            args.report, result, recorder=getattr(args, "recorder", None), picture=picture, solution=shown
+        )
 
     # The steps run from the last to the first, each of them even if one before it has failed.
     with uninterrupted(), ExitStack() as steps:
@@ -111,7 +114,7 @@ def _summary(result: Result) -> list[str]:
             basis += f", trusting {', '.join(result.bound_assumes)}"
         facts["bound"] = f"{result.bound + 0.0:.12g} ({basis})"
     if math.isfinite(result.gap):
-        facts["gap"] = f"{100 * result.gap:.3g} %"
+        facts["gap"] = f"{round(100 * result.gap, 9):.3g} %"
     if result.lp_bound is not None and result.root_bound is not None:
         facts["root"] = f"{result.lp_bound + 0.0:.12g} before cuts, {result.root_bound + 0.0:.12g} after"
     if cuts := [f"{name} {figures.cuts}" for name, figures in result.separators.items() if figures.cuts]:

@@ -25,14 +25,14 @@ _NO_SOLUTION = "the file says that there is no solution"
 _CLAIM = re.compile(
     r"=obj=\s+(\S+)$|objective value:\s*(\S+)$|#\s*objective value\s*=\s*(\S+)$", re.IGNORECASE
 )
-_CBC_HEADER = re.compile(r"[A-Za-z][^\n#]* - objective value\s+(\S+)")
-_CBC_ENTRY = re.compile(r"(?:\*\*)?\s*(\d+)\s+(\S.*?)\s+(\S+)\s+\S+")
+_CBC_HEADER = re.compile(r"[A-Za-z][^\n#]*\s[-\u2013]\sobjective\svalue\s+\S")
 _HIGHS_TABLE = re.compile(r"Columns\s+Index\s+Status\s+Lower\s+Upper\s+Primal\s+Dual")
 #: What would make a name's line read as a comment, a header, or another name.
 _UNSAFE = re.compile(
     r"[^\S ]|[\x00-\x1f\ufeff]|^[ #=]| $|(?<=^objective value):|(?<=^solution status):", re.IGNORECASE
 )
 _LARGEST = mpq(10) ** MAX_EXPONENT
+_SMALLEST = mpq(10) ** -400  # below every double, so that no solver's noise is refused
 
 
 class _Entry(NamedTuple):
@@ -110,6 +110,8 @@ def _finite(spelling: str) -> Rational:
     value = parse_number(spelling)
     if abs(value) > _LARGEST:
         raise ValueError(f"the value {quoted(spelling)} is infinite, or past the limit of 1e{MAX_EXPONENT}")
+    if 0 < abs(value) < _SMALLEST:
+        raise ValueError(f"the value {quoted(spelling)} is past the limit of 1e-400")
     return value
 
 
@@ -204,14 +206,16 @@ def _from_cbc(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
     entries: list[_Entry] = []
     last, restarts = -1, 0
     for number, line in lines:
-        if not (found := _CBC_ENTRY.fullmatch(line)) or len(found[1]) > 18:
+        position, _, rest = line.removeprefix("**").lstrip().replace("\t", " ").partition(" ")
+        fields = rest.strip().rsplit(None, 2)
+        if not re.fullmatch(r"[0-9]{1,18}", position) or len(fields) != 3:
             raise Malformed(number, f"expected a position, a name and two numbers, found {quoted(line)}")
-        if int(found[1]) <= last:  # with `printingOptions all`, the rows came first
+        if int(position) <= last:  # with `printingOptions all`, the rows came first
             entries, restarts = [], restarts + 1
         if restarts > 1:
             raise Malformed(number, "the positions of the columns do not ascend")
-        last = int(found[1])
-        entries.append(_Entry(number, found[2], found[3]))
+        last = int(position)
+        entries.append(_Entry(number, fields[0], fields[1]))
     yield from entries
 
 
