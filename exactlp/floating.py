@@ -16,6 +16,7 @@ from exactlp.rationals import Floats, Indices
 _COMFORTABLE = 27  # HiGHS scales well enough by itself while all binary exponents are within this
 _FAR = 1e18  # HiGHS refuses some numbers from 1e20 on; a bound this far away is left out
 _TOLERANCE = 1e-9
+_MOST_DENSE_ENTRIES = 20_000_000
 
 
 class Scaled:
@@ -122,7 +123,7 @@ class Adviser:
                 return Advice(Outcome.FAILED, statuses)
             if statuses is None:
                 reduced = np.concatenate([cost[:n] - duals @ matrix, duals])
-                statuses = _guess_statuses(values, reduced, lower, upper, rows)
+                statuses = _guess_statuses(matrix, values, reduced, lower, upper, self._deadline)
             return Advice(outcome, statuses, values, duals)
         if outcome is Outcome.INFEASIBLE and statuses is not None and (ray := lp.dual_ray()) is not None:
             weights = np.abs(np.concatenate([ray @ matrix, ray])) * (statuses == BASIC)
@@ -142,10 +143,36 @@ def joined(basis: tuple[Indices, Indices], columns: int, rows: int) -> Indices:
     return statuses.astype(np.int8)
 
 
-def _guess_statuses(values: Floats, reduced: Floats, lower: Floats, upper: Floats, rows: int) -> Indices:
+def _guess_statuses(
+    matrix: sparse.csr_array,
+    values: Floats,
+    reduced: Floats,
+    lower: Floats,
+    upper: Floats,
+    deadline: Deadline,
+) -> Indices:
     """For a back end that shows no basis: basic are those off their bounds, then the least reduced costs."""
+    rows = matrix.shape[0]
     above, below = values - lower, upper - values
     statuses = np.where(above <= below, AT_LOWER, AT_UPPER).astype(np.int8)
     room = np.where(np.isinf(lower) & np.isinf(upper), np.abs(values), np.minimum(above, below))
-    statuses[np.lexsort((-room, np.abs(reduced), room <= _TOLERANCE))[:rows]] = BASIC
+    order = np.lexsort((-room, np.abs(reduced), room <= _TOLERANCE))
+    order = order[: max(rows, np.count_nonzero((room > _TOLERANCE) | (np.abs(reduced) <= _TOLERANCE)))]
+    if rows * len(order) <= _MOST_DENSE_ENTRIES:
+        columns = sparse.hstack([matrix, sparse.eye_array(rows)], format="csc")[:, order]
+        order = order[_independent(columns.T.toarray(), deadline)]
+    statuses[order[:rows]] = BASIC
     return statuses
+
+
+def _independent(vectors: Floats, deadline: Deadline) -> list[int]:
+    """Which of `vectors` are independent of those before them, by Gaussian elimination in place."""
+    chosen, noise = [], _TOLERANCE * np.abs(vectors).max(axis=1)
+    for k, vector in enumerate(vectors):
+        deadline.check()
+        pivot = np.abs(vector).argmax()
+        if abs(vector[pivot]) > noise[k]:
+            chosen.append(k)
+            later = k + 1 + np.flatnonzero(vectors[k + 1 :, pivot])
+            vectors[later] -= np.outer(vectors[later, pivot], vector / vector[pivot])
+    return chosen

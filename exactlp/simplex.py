@@ -1,8 +1,8 @@
 """The primal and the dual simplex method with bounded variables, in rational arithmetic.
 
 From any basis: shift the costs until it is dual feasible, reach a feasible point or a Farkas vector by
-the dual method, and finish on the true costs by the primal method. Both turn to Bland's rule (smallest
-index) while they stall, so neither can cycle. Doubles only rank candidates that are all admissible.
+the dual method, and finish on the true costs by the primal method. `degeneracy` keeps both from cycling.
+Doubles only rank candidates that are all admissible.
 """
 
 from __future__ import annotations
@@ -12,16 +12,15 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
 from exactlp.basis import Vertex
+from exactlp.degeneracy import Stall
 from exactlp.elimination import Entries
 from exactlp.form import ONE, ZERO, Form, Vector, divided, times
 from exactlp.highs import AT_LOWER, AT_UPPER, BASIC
 from exactlp.rationals import Rational, nearest_float
 from exactlp.solution import Solution
-
-_PATIENCE = 50  # degenerate pivots in a row, before Bland's rule takes over
 
 
 class Simplex:
@@ -29,7 +28,7 @@ class Simplex:
         self.form = form
         self.vertex = Vertex(form, statuses)
         self.pivots = 0
-        self._stalled = 0
+        self._stall: Stall | None = None
         self._movable = [j for j in range(form.size) if form.lower[j] != form.upper[j]]
 
     def run(self, pivot_limit: float = math.inf, suspect: int | None = None) -> Solution | None:
@@ -64,11 +63,20 @@ class Simplex:
 
     def _count(self, progress: bool) -> None:
         self.pivots += 1
-        self._stalled = 0 if progress else self._stalled + 1
+        if progress:
+            self._stall = None
+
+    def _break_tie(self, blocking: Entries, receding: Entries, newcomer: int) -> int:
+        self._stall = self._stall or Stall(self.form.size)
+        return self._stall.choose(blocking, receding, newcomer)
+
+    @property
+    def _blands_rule(self) -> bool:
+        return self._stall is not None and self._stall.blands_rule
 
     def _primal(self, limit: float) -> Solution | None:
         form, vertex = self.form, self.vertex
-        self._stalled = 0
+        self._stall = None
         while True:
             duals, reduced, scale = self._price(form.cost)
             candidates = self._improving(reduced)
@@ -76,7 +84,7 @@ class Simplex:
                 x, duals = vertex.values[: form.columns], divided(duals, scale, form.deadline)
                 return Solution("optimal", x, form.objective(x), duals, basis=vertex.statuses())
             entering = candidates[0]
-            if self._stalled < _PATIENCE:
+            if not self._blands_rule:
                 entering = max(candidates, key=lambda j: _log_size(reduced[j]) - self._log_norms[j])
             direction = ONE if reduced[entering] < 0 else -ONE
             column = vertex.tableau_column(entering)
@@ -98,19 +106,27 @@ class Simplex:
     ) -> tuple[Rational | None, int | None]:
         """The longest step, and the position that blocks it: None for the entering variable's own bound."""
         form, vertex = self.form, self.vertex
-        blocks: list[tuple[Rational, float, int | None]] = []
-        if form.lower[entering] != -math.inf and form.upper[entering] != math.inf:
-            blocks.append((form.upper[entering] - form.lower[entering], -math.inf, None))
+        steps: list[tuple[Rational, float, int | None]] = []
+        blocking, receding = {}, {}
         for position, rate in column.items():
+            form.deadline.check()
             j = vertex.basic[position]
-            bound = form.lower[j] if (rate > 0) == (direction > 0) else form.upper[j]
-            if not isinstance(bound, float):
-                form.deadline.check()
-                tie_break = j if self._stalled >= _PATIENCE else -_log_size(rate)
-                blocks.append((abs((vertex.values[j] - bound) / rate), tie_break, position))
-        if not blocks:
+            ahead, behind = form.lower[j], form.upper[j]
+            if (rate > 0) != (direction > 0):
+                ahead, behind = behind, ahead
+            if vertex.values[j] == ahead:
+                blocking[j] = rate
+            elif vertex.values[j] == behind:
+                receding[j] = rate
+            if not blocking and not isinstance(ahead, float):
+                steps.append((abs((vertex.values[j] - ahead) / rate), -_log_size(rate), position))
+        if blocking:
+            return ZERO, vertex.basic.index(self._break_tie(blocking, receding, entering))
+        if form.lower[entering] != -math.inf and form.upper[entering] != math.inf:
+            steps.append((form.upper[entering] - form.lower[entering], -math.inf, None))
+        if not steps:
             return None, None
-        step, _, blocker = min(blocks)
+        step, _, blocker = min(steps, key=lambda entry: entry[:2])
         return step, blocker
 
     def _unbounded(self, entering: int, direction: Rational, column: Entries) -> Solution:
@@ -127,9 +143,9 @@ class Simplex:
         form, vertex = self.form, self.vertex
         cost = None
         weights = [0.0] * form.rows  # logarithms of the Devex estimates of the rows' norms
-        self._stalled = 0
+        self._stall = None
         while violations := self._violations():
-            if self._stalled >= _PATIENCE:
+            if self._blands_rule:
                 position = min(violations, key=vertex.basic.__getitem__)
             else:
                 position = max(
@@ -149,7 +165,12 @@ class Simplex:
                 return None
             cost = cost or self._dual_feasible_cost()
             reduced = self._price(cost)[1]
-            entering = self._dual_ratio_test(candidates, reduced, slopes)
+            if any(not reduced[j] for j in candidates):
+                rates = {j: mpfr(slopes[j]) / scale for j in self._movable if slopes[j] and not reduced[j]}
+                blocking = {j: rates.pop(j) for j in candidates if j in rates}
+                entering = self._break_tie(blocking, rates, vertex.basic[position])
+            else:
+                entering = self._dual_ratio_test(candidates, reduced, slopes)
             column = vertex.tableau_column(entering)
             reference = weights[position] - _log_size(column[position])
             for other, rate in column.items():
@@ -161,20 +182,16 @@ class Simplex:
         return None
 
     def _dual_ratio_test(self, candidates: list[int], reduced: Vector, slopes: Vector) -> int:
-        """The candidate whose reduced cost reaches zero first."""
-        ties = [j for j in candidates if not reduced[j]]
-        if not ties:
-            # Each estimate is within a factor of four, and spares most of the long divisions.
-            estimates = {j: _log_size(reduced[j]) - _log_size(slopes[j]) for j in candidates}
-            reach = min(estimates.values()) + 4
-            ratios = {}
-            for j in candidates:
-                if estimates[j] <= reach:
-                    self.form.deadline.check()
-                    ratios[j] = abs(reduced[j] / slopes[j])
-            least = min(ratios.values())
-            ties = [j for j, ratio in ratios.items() if ratio == least]
-        return ties[0] if self._stalled >= _PATIENCE else max(ties, key=lambda j: _log_size(slopes[j]))
+        """The candidate whose reduced cost, which is not zero, reaches zero first."""
+        # Each estimate is within a factor of four, and spares most of the long divisions.
+        estimates = {j: _log_size(reduced[j]) - _log_size(slopes[j]) for j in candidates}
+        reach = min(estimates.values()) + 4
+        ratios = []
+        for j in candidates:
+            if estimates[j] <= reach:
+                self.form.deadline.check()
+                ratios.append((abs(reduced[j] / slopes[j]), -_log_size(slopes[j]), j))
+        return min(ratios)[2]
 
     def _dual_feasible_cost(self) -> Vector:
         """Costs under which no nonbasic variable wants to move: each wrong reduced cost is mirrored."""

@@ -24,6 +24,7 @@ from exactlp.solution import Basis, Solution
 _TINY = 24  # rows times columns, up to which pivoting is over before HiGHS has started
 _PIVOT_WORK = 20_000  # nonzeros times pivots, worth about one round of refinement
 _HEAVY = 1_000_000  # rows times nonzeros per row squared, from which a wrong basis is costly to find out
+_FINEST = mpq(1, 10**200)  # past this tolerance the exact solution comes sooner
 _CHECKPOINTS = (50, 150, 600, 2400)  # binary digits of refinement, at which its basis is tried exactly
 
 
@@ -45,6 +46,8 @@ def solve(
     rows, columns = program.matrix.shape
     start = None if basis is None else joined(basis, columns, rows)
     tolerance = valid_tolerance(tolerance)
+    if tolerance < _FINEST:
+        tolerance = ZERO
     factory = None if backend is None else highs.backend(backend)
     if not rows * columns or (rows * columns <= _TINY and isinstance(backend, str)):
         factory = None
