@@ -81,7 +81,7 @@ class Result:
         """The distance from the objective to the bound, relative to the objective."""
         if self.objective is None or self.bound is None:
             return math.inf
-        return relative_gap(float(self.objective), self.bound)
+        return relative_gap(float(max(-1e308, min(self.objective, 1e308))), self.bound)
 
     def to_json(self) -> dict[str, Any]:
         """The content of a `--json` file."""
@@ -89,6 +89,7 @@ class Result:
         return {
             "format": RESULT_FORMAT,
             "status": self.status,
+            "maximize": None if self.model is None else self.model.maximize,
             "objective": None if self.objective is None else str(mpq(self.objective)),
             "bound": self.bound,
             "lp_bound": self.lp_bound,
@@ -104,6 +105,11 @@ class Result:
             # gmpy2 prints integers of any length; Python refuses those over 4,300 digits.
             "solution": None if values is None else {n: str(mpq(v)) for n, v in values.items() if v},
         }
+
+    def _repr_html_(self) -> str:
+        from bnc.reports import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         objective = None if self.objective is None else float(self.objective)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -37,6 +38,12 @@ class Settings:
     lp_backend: Any = "highs"
     #: A feasible solution, by name or as a vector. Whatever wrongly cuts it off raises `DebugSolutionError`.
     debug_solution: Any = None
+    #: A file that is kept up to date with the search's state, and one to go on from.
+    checkpoint: str | os.PathLike[str] | None = None
+    resume: str | os.PathLike[str] | None = None
+    #: The number of local Dask workers to start, or else a Dask scheduler's address or `Client`.
+    workers: int | None = None
+    scheduler: Any = None
 
     def __post_init__(self) -> None:
         self._require("time_limit", numbers.Real, "a number of seconds, 0 or more", optional=True)

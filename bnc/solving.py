@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
@@ -10,9 +12,11 @@ from bnc.model.model import Model
 from bnc.plugins.kinds import Plugin, Separator
 from bnc.plugins.registry import select_separators
 from bnc.result import Result
+from bnc.search import checkpoint, parallel
+from bnc.search.assembly import assemble
 from bnc.search.clock import Clock, stop_on_signals
 from bnc.search.jit import watch_compilation
-from bnc.search.run import assemble, run
+from bnc.search.run import run
 from bnc.settings import Settings
 
 
@@ -39,4 +43,15 @@ def solve(
     with stop_on_signals(clock), watch_compilation(clock.extend, announce=chosen.progress):
         families = select_separators(separators) if chosen.use_lp or separators is not None else []
         others = [plugins] if isinstance(plugins, Plugin) else plugins
-        return run(assemble(model, [*families, *others], chosen, clock), start)
+        return _run(model, [*families, *others], start, chosen, clock)
+
+
+def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock) -> Result:
+    is_parallel = settings.workers is not None or settings.scheduler is not None
+    recipe = parallel.pack(model, plugins, settings) if is_parallel else None
+    savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
+    search = assemble(model, [*plugins, *savers], settings, clock)
+    for saver in savers:
+        saver.search = search
+    resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))
+    return run(search, start, resume, None if recipe is None else parallel.Coordinator(search, recipe).run)

@@ -160,3 +160,15 @@ class Listener(Plugin, abc.ABC):
     @abc.abstractmethod
     def notify(self, event: Event) -> bool | None:
         """Return True to stop the search, which then ends as "interrupted"."""
+
+
+KINDS = (
+    Separator,
+    LazyConstraint,
+    Heuristic,
+    Propagator,
+    Relaxation,
+    BranchingRule,
+    NodeSelector,
+    Listener,
+)

@@ -21,13 +21,17 @@ _NOTE = "in the plug-in"
 _OUR_PACKAGES = ("bnc", "separators", "problems")
 
 
+def is_third_party(plugin: object) -> bool:
+    return type(plugin).__module__.partition(".")[0] not in _OUR_PACKAGES
+
+
 class Caller(Generic[P]):
     """A plug-in with its statistics. Use it as a context around everything that runs the plug-in's code."""
 
     def __init__(self, plugin: P, number: int, statistics: PluginStatistics, columns: int) -> None:
         self.plugin, self.number, self.statistics = plugin, number, statistics
         self.name = str(plugin.name)
-        self.third_party = type(plugin).__module__.partition(".")[0] not in _OUR_PACKAGES
+        self.third_party = is_third_party(plugin)
         self._columns = columns
         self._started = 0.0
         self._depth = 0

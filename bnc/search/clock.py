@@ -26,6 +26,9 @@ class Clock(Deadline):
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
+    def restart(self, seconds: float) -> None:
+        super().__init__(seconds)
+
     def inner(self, seconds: float | None) -> Clock:
         """A clock that expires with this one at the latest."""
         return _InnerClock(self, seconds)

@@ -37,6 +37,17 @@ class Incumbents:
         """A point that satisfies the LP, and is integral within tolerance."""
         return self.judge(Rationals(x), source, as_given=False, persist=persist)
 
+    def adopt(self, point: Rationals, source: str) -> None:
+        """Another process's incumbent. It has pruned with it, so it must hold here too."""
+        judgement = self.gate.judge(point, math.inf, as_given=True, polish=False)
+        if judgement.point != point:
+            raise RuntimeError(
+                "a worker's incumbent is infeasible here: does a lazy constraint change its mind?"
+            )
+        if judgement.value < self._ledger.value:
+            self._ledger.improve(point, judgement.value)
+            self._announce(source)
+
     def judge(self, point: Rationals, source: str, as_given: bool, persist: bool = True) -> Finding:
         # Completing an assignment takes an exact LP, and finds its best point: never do it twice.
         integer = self._model.integer

@@ -58,6 +58,8 @@ class LinearRelaxation:
         #: The last dual bound as levels (likely, proved), for fixing by reduced costs.
         self.levels = (-math.inf, -math.inf)
         self.rows, self.from_model = Block.empty(), 0
+        self.origins: Indices = np.zeros(0, dtype=np.int32)
+        self.local: Flags = np.zeros(0, dtype=bool)
 
     def load(self, rows: Block, guide: Block) -> None:
         """Start anew on these rows, without the columns that are globally fixed."""
@@ -77,8 +79,8 @@ class LinearRelaxation:
 
         self.rows, self.from_model = rows, rows.size
         self._guide_lower, self._guide_upper = guide.lower, guide.upper
-        self.origins: Indices = np.full(rows.size, FROM_MODEL, dtype=np.int32)
-        self.local: Flags = np.zeros(rows.size, dtype=bool)
+        self.origins = np.full(rows.size, FROM_MODEL, dtype=np.int32)
+        self.local = np.zeros(rows.size, dtype=bool)
         self.has_local = False
         self._last_used = np.zeros(rows.size, dtype=np.int64)
         #: Changes with the set of rows; a basis fits only the version that it was taken from.

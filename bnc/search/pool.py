@@ -91,6 +91,9 @@ class CutPool:
     def _keep(self, keep: Flags) -> None:
         self.cuts, self._ages = self.cuts.take(keep), self._ages[keep]
 
+    def global_cuts(self) -> list[Cuts]:
+        return [cuts.take(~cuts.local) for cuts in (self.cuts, *(cuts for cuts, _ in self._arrivals))]
+
     def drop_local(self) -> None:
         if self._has_local:
             self.settle()

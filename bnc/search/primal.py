@@ -34,7 +34,10 @@ class _Entry:
 
 class Heuristics:
     def __init__(self, callers: list[Caller[Heuristic]], incumbents: Incumbents, effort: Effort) -> None:
-        self._entries = [_Entry(caller, Backoff(1, 500, 1.5)) for caller in callers]
+        self._entries = [
+            _Entry(caller, Backoff(1, 500 if caller.plugin.__module__.startswith("bnc.") else 60, 1.5))
+            for caller in callers
+        ]
         self._incumbents, self._effort = incumbents, effort
         self._next = 0.0
 

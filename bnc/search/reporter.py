@@ -30,8 +30,6 @@ class Reporter:
         self._clock, self._cuts = clock, cuts
         self.nodes = 0
         self.history: list[Sample] = []
-        #: The least bound of the open nodes that other processes hold, and their number.
-        self.elsewhere = (math.inf, 0)
         self._next_sample = 0.0
 
     def for_user(self, value: float) -> float | None:
@@ -43,14 +41,14 @@ class Reporter:
         if not sampling and not self._listeners:
             return
         ledger = self._ledger
-        bound = min(self._tree.least_bound(), self.elsewhere[0], ledger.given_up, float(ledger.value))
+        bound = min(self._tree.least_bound(), ledger.given_up, float(ledger.value))
         if sampling:
             self._next_sample = 1.05 * seconds + 0.01
             self.history.append(
                 Sample(seconds, self.nodes, self.for_user(float(ledger.value)), self.for_user(bound))
             )
         place = (-1, -1, 0) if node is None else (node.number, node.parent, node.depth)
-        waiting = len(self._tree) + self.elsewhere[1]
+        waiting = len(self._tree)
         event = Event(
             kind,
             seconds,

@@ -3,23 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from bnc.errors import InputError
 from bnc.plugins import kinds
 from bnc.result import PluginStatistics
 from bnc.search.calls import Caller, P
-
-_KINDS = (
-    kinds.Separator,
-    kinds.LazyConstraint,
-    kinds.Heuristic,
-    kinds.Propagator,
-    kinds.Relaxation,
-    kinds.BranchingRule,
-    kinds.NodeSelector,
-    kinds.Listener,
-)
 
 
 class Roster:
@@ -28,7 +18,7 @@ class Roster:
         self.callers: list[Caller[Any]] = []
         self._statistics: dict[str, PluginStatistics] = {}
         for plugin in plugins:
-            if not isinstance(plugin, _KINDS):
+            if not isinstance(plugin, kinds.KINDS):
                 hint = ": pass an instance, not the class" if isinstance(plugin, type) else ""
                 raise InputError(f"{plugin!r} is not a plug-in of any kind{hint}")
             if not any(plugin is caller.plugin for caller in self.callers):
@@ -44,6 +34,18 @@ class Roster:
 
     def of(self, kind: Any) -> list[Caller[Any]]:
         return [caller for caller in self.callers if isinstance(caller.plugin, kind)]
+
+    def take_statistics(self) -> dict[str, PluginStatistics]:
+        """What was counted since the last time."""
+        taken = {name: replace(figures) for name, figures in self._statistics.items()}
+        for figures in self._statistics.values():
+            vars(figures).update(vars(PluginStatistics()))
+        return taken
+
+    def add_statistics(self, more: dict[str, PluginStatistics]) -> None:
+        for name in more.keys() & self._statistics.keys():
+            for field, amount in vars(more[name]).items():
+                vars(self._statistics[name])[field] += amount
 
     def statistics(self) -> tuple[dict[str, PluginStatistics], dict[str, PluginStatistics]]:
         """Of the separators, and of the others."""

@@ -1,64 +1,38 @@
-"""One whole run: from a model and its plug-ins to the result."""
+"""One whole run: from an assembled search to the result."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
-from bnc.errors import InputError, Notice
-from bnc.heuristics import built_in_heuristics
-from bnc.model.model import Model
-from bnc.plugins.node import Candidate
-from bnc.plugins.registry import select_separators
+from bnc.errors import Notice
 from bnc.result import Result
-from bnc.search import inner
-from bnc.search.clock import Clock
-from bnc.search.debug import DebugSolution
 from bnc.search.gate import Finding
 from bnc.search.incumbents import UnboundedError
-from bnc.search.progress import ProgressTable
 from bnc.search.queue import TreeNode
 from bnc.search.search import Search
-from bnc.settings import Settings
 
 
-def assemble(model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock) -> Search:
-    """A search with the built-in plug-ins added, and all of them set up."""
-    built_in = built_in_heuristics() if settings.heuristics and settings.use_lp else []
-    table = [ProgressTable()] if settings.progress else []
-    search = Search(inner.problem_of(model), [*plugins, *built_in, *table], settings, clock)
-    search.resolve_ray = partial(inner.resolve_ray, search)
-    search.view.explore = partial(inner.explore, search)
-    search.view.subproblem = partial(_solve_subproblem, search)
-    for caller in search.roster.callers:
-        with caller as plugin:
-            plugin.setup(model)
-    return search
-
-
-def run(search: Search, start: Any, driver: Any = None) -> Result:
-    """`driver`, if given, does the searching in place of the plain loop."""
+def run(
+    search: Search,
+    start: Any,
+    resume: Callable[[], None] | None = None,
+    explore: Callable[[], None] | None = None,
+) -> Result:
+    """`resume` takes the place of opening the root, and `explore` that of the search's own loop."""
     search.tree.add(TreeNode())
     unbounded = False
     try:
+        if resume is not None:
+            resume()
         search.reporter.announce("start")
-        if search.settings.debug_solution is not None:
-            search.watch(_debug_solution(search))
-        if start is not None and search.incumbents.offer(start, "start") is Finding.CLOSED:
-            warnings.warn(
-                "the start solution is infeasible, however its continuous variables are set",
-                Notice,
-                stacklevel=1,
-            )
-        if driver is not None:
-            driver(search)
-        else:
+        if start is not None:
+            _offer_start(search, start)
+        if resume is None:
             search.open_root()
-            search.run()
+        (explore or search.run)()
     except UnboundedError:
         unbounded = True
     except KeyboardInterrupt:
@@ -67,23 +41,10 @@ def run(search: Search, start: Any, driver: Any = None) -> Result:
     return _result(search, unbounded)
 
 
-def _debug_solution(search: Search) -> DebugSolution:
-    model = search.problem.model
-    judgement = search.gate.judge(
-        model.point(search.settings.debug_solution), math.inf, as_given=True, polish=False
-    )
-    if judgement.point is None:
-        raise InputError("the debug solution is infeasible, however its continuous variables are set")
-    return DebugSolution(model, judgement.point, judgement.value)
-
-
-def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> Candidate | None:
-    plugins = [*select_separators(keywords.pop("separators", None)), *keywords.pop("plugins", ())]
-    start = keywords.pop("start", None)
-    inherited = {"seed": int(outer.view.rng.integers(2**31)), "lp_backend": outer.settings.lp_backend}
-    settings = Settings.of(inherited | keywords)
-    clock = outer.clock.inner(settings.time_limit)
-    return run(assemble(model, plugins, replace(settings, progress=False), clock), start).incumbent
+def _offer_start(search: Search, start: Any) -> None:
+    if search.incumbents.offer(start, "start") is Finding.CLOSED and search.ledger.incumbent is None:
+        message = "the start solution is infeasible, however its continuous variables are set"
+        warnings.warn(message, Notice, stacklevel=1)
 
 
 def _result(search: Search, unbounded: bool) -> Result:

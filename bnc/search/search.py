@@ -103,6 +103,7 @@ class Search:
         self.lp_bound = self.root_bound = -math.inf
         self.node_limit = math.inf if settings.node_limit is None else settings.node_limit
         self._nodes_at_restart = 0
+        self.is_exhausted = False
 
     def _linear_parts(self, suggestive: bool) -> LinearParts:
         model, objective, domain, ledger = (
@@ -147,7 +148,7 @@ class Search:
         self.tree.current = root
         self.clock.breakable = True
         if (self.problem.lower > self.problem.upper).any():
-            self.tree.current = None
+            self._close_all()
             return
         if plain_lp_first:
             self.root.load()
@@ -160,15 +161,16 @@ class Search:
         self.clock.breakable = False
         self.tree.interrupt_plunge()
 
-    def reformulate(self) -> None:
+    def reformulate(self) -> bool:
         if not self.root.reformulate(self.probing_work):
             self._close_all()
         elif self.parts is not None:
             self.tree.basis_size = self.parts.lp.rows.size + len(self.parts.lp.active)
+        return not self.is_exhausted
 
     def _close_all(self) -> None:
         """The global bounds leave nothing better than the incumbent."""
-        self.clock.breakable = False
+        self.clock.breakable, self.is_exhausted = False, True
         self.ledger.prune(math.inf, math.inf)
         self.tree.drain()
 
@@ -264,7 +266,7 @@ class Search:
             self.solver.begin(node, 0)
             return Ending(End.AGAIN if self.tree.current else End.PRUNED)
         if self.settings.root_only and not self.ledger.beats(node.bound):
-            self.reporter.nodes, self.node_limit = 1, 0
+            self.reporter.nodes, self.node_limit = max(1, self.reporter.nodes), 0
             return Ending(End.STOPPED)
         self.solver.is_before_branching = False
         return Ending(End.AGAIN)

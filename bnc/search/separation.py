@@ -10,6 +10,7 @@ import numpy as np
 from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import Separator
 from bnc.plugins.node import Node
+from bnc.search.block import Block
 from bnc.search.calls import Caller, each
 from bnc.search.debug import DebugSolution
 from bnc.search.domain import Domain
@@ -47,7 +48,7 @@ class Separation:
         self._levels: list[float] = []
         self._next_cleaning = 0
 
-    def keep(self, caller: Caller[Any], cuts: Sequence[Cut | CutBatch], age: int = KEPT) -> None:
+    def keep(self, caller: Caller[Any], cuts: Sequence[Cut | CutBatch], age: int = KEPT) -> Block:
         """Put a plug-in's checked cuts into the pool."""
         if self.debug is not None:
             self.debug.check_cuts(caller.name, cuts, self._domain.floors, self._domain.global_floors)
@@ -55,6 +56,7 @@ class Separation:
         if not self._domain.mark:  # at the root, local bounds are global
             local[:] = False
         self.pool.add(Cuts(rows, np.full(rows.size, caller.number, dtype=np.int32), local), age)
+        return rows
 
     def _ask(self, caller: Caller[Separator], node: Node) -> None:
         caller.statistics.calls += 1
@@ -62,7 +64,9 @@ class Separation:
             cuts = [caller.check_cut(cut) for cut in each(separator.separate(node), Cut | CutBatch)]
         if count := sum(len(cut) if isinstance(cut, CutBatch) else 1 for cut in cuts):
             caller.statistics.cuts += count
-            self.keep(caller, cuts, age=0)
+            rows = self.keep(caller, cuts, age=0)
+            activity = rows.activities(node.x)
+            caller.statistics.ignored += int(((rows.lower <= activity) & (activity <= rows.upper)).sum())
 
     def enforce(self, x: Floats, limit: int = 200, parallelism: float = _MAX_PARALLELISM) -> list[int]:
         """Move violated cuts from the pool to the LP. Returns how many came from each plug-in."""

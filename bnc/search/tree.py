@@ -41,19 +41,28 @@ class Tree:
         self.basis_size = 0
         #: The node in hand, until it is finished.
         self.current: TreeNode | None = None
+        #: The nodes that workers hold, by task. They stay open here until the task reports.
+        self.lent: dict[Any, list[TreeNode]] = {}
         self.created = 0
 
     def __len__(self) -> int:
-        return len(self._queue) + len(self._path) + (self.current is not None)
+        return self.waiting + sum(map(len, self.lent.values())) + (self.current is not None)
+
+    @property
+    def waiting(self) -> int:
+        return len(self._queue) + len(self._path)
 
     def __iter__(self) -> Iterator[TreeNode]:
         yield from self._queue
         yield from (node for node, _ in self._path)
+        yield from (node for nodes in self.lent.values() for node in nodes)
         if self.current is not None:
             yield self.current
 
     def least_bound(self) -> float:
         least = min(self._queue.least_bound(), math.inf if self.current is None else self.current.bound)
+        for nodes in self.lent.values():
+            least = min(least, *(node.bound for node in nodes))
         return min([least, *(node.bound for node, _ in self._path)])
 
     def add(self, node: TreeNode) -> None:
@@ -122,6 +131,20 @@ class Tree:
         if self.current is not None:
             self._shelve(self.current)
             self.current = None
+
+    def take(self, count: int) -> list[TreeNode]:
+        """The next nodes of the queue that cannot be pruned, for the caller to lend."""
+        nodes: list[TreeNode] = []
+        while self._queue and len(nodes) < count:
+            node = self._queue.pop()
+            if not self._ledger.prune(node.bound, node.proved):
+                nodes.append(node)
+        return nodes
+
+    def recall(self) -> None:
+        while self.lent:
+            for node in self.lent.popitem()[1]:
+                self._queue.push(node)
 
     def drain(self) -> list[TreeNode]:
         self.interrupt_plunge()

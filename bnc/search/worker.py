@@ -1,0 +1,90 @@
+"""A worker's share of a parallel search: some open nodes, for a slice of time.
+
+A task depends on its arguments alone, so Dask may run it again elsewhere when a worker is lost.
+"""
+
+from __future__ import annotations
+
+import math
+import pickle
+import threading
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+from bnc.result import PluginStatistics
+from bnc.search.assembly import assemble
+from bnc.search.clock import Clock
+from bnc.search.jit import watch_compilation
+from bnc.search.search import Search
+from bnc.search.state import Frontier, Standing, State, restore
+from exactlp import Rationals
+
+_kept = threading.local()  # the last search, with its LP and pseudocosts, for the next slice
+
+
+class Setup(NamedTuple):
+    """`recipe` is the pickled (model, plug-ins, settings)."""
+
+    key: str
+    recipe: bytes
+    state: State
+
+
+class Slice(NamedTuple):
+    frontier: Frontier
+    incumbent: Rationals | None
+    seconds: float
+    time_limit: float
+    node_limit: float
+
+
+class Report(NamedTuple):
+    """`incumbent` is None unless it is better than the slice's."""
+
+    frontier: Frontier
+    incumbent: Rationals | None
+    standing: Standing
+    nodes: int
+    statistics: dict[str, PluginStatistics]
+    lp_seconds: float
+    gate_seconds: float
+
+
+def search_slice(setup: Setup, task: Slice) -> Report:
+    key, search, is_open = getattr(_kept, "entry", (None, None, False))
+    _kept.entry = (None, None, False)  # a slice that fails leaves nothing behind
+    if key != setup.key:
+        search, is_open = _build(setup)
+    ledger, objective = search.ledger, search.problem.objective
+    given = math.inf if task.incumbent is None else objective.value_at(task.incumbent)
+    if given < ledger.value:
+        ledger.improve(task.incumbent, given)
+        search.root.follow_incumbent()
+    for node in task.frontier.nodes() if is_open else ():
+        search.tree.add(node)
+    search.reporter.nodes, search.node_limit = 0, task.node_limit
+    search.clock.restart(task.time_limit)
+    end = time.perf_counter() + task.seconds
+    with watch_compilation(search.clock.extend, announce=False):
+        search.run(pause=lambda: search.reporter.nodes > 0 and time.perf_counter() > end)
+    report = Report(
+        Frontier.of(search.tree.drain()),
+        ledger.incumbent.exact if ledger.value < given else None,
+        Standing.of(search),
+        search.reporter.nodes,
+        search.roster.take_statistics(),
+        search.effort.seconds,
+        search.gate.seconds,
+    )
+    search.effort.seconds = search.gate.seconds = 0.0
+    _kept.entry = (setup.key, search, is_open and not search.is_exhausted)
+    return report
+
+
+def _build(setup: Setup) -> tuple[Search, bool]:
+    model, plugins, settings = pickle.loads(setup.recipe)  # from the client, over Dask's own channel
+    search = assemble(model, plugins, replace(settings, time_limit=None), Clock())
+    # Two workers' dual reductions could each rely on the solutions that the other drops.
+    search.root.dual_fixing, search.may_restart = None, False
+    return search, restore(search, setup.state)

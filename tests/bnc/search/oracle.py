@@ -1,0 +1,136 @@
+"""Random small programs, and their answers by enumeration and Fourier-Motzkin elimination.
+
+Only the standard library's fractions are used, so nothing is shared with the code under test.
+"""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import bnc
+
+INF = math.inf
+
+
+class Program:
+    def __init__(self, seed, badly_scaled=False):
+        r = random.Random(seed)
+        integers, reals = r.randint(1, 5), r.choice([0, 0, 1, 2])
+        size = integers + reals
+        self.integer = [True] * integers + [False] * reals
+        self.maximize = r.random() < 0.5
+        self.lower, self.upper, self.rows, self.ranges = [], [], [], []
+        for j in range(integers):
+            low = r.choice([0, 0, 0, -2, 1])
+            high = low + r.choice([1, 1, 2, 3])
+            self.ranges.append(range(low, high + 1))
+            if r.random() < 0.2:  # free, and held by a row alone
+                self.rows.append(([3 * (k == j) for k in range(size)], 3 * low - 1, 3 * high + 2))
+                low, high = -INF, INF
+            self.lower.append(low)
+            self.upper.append(high)
+        for _ in range(reals):
+            self.lower.append(r.choice([0, 0, -INF, Fraction(-7, 10)]))
+            self.upper.append(r.choice([INF, 4, Fraction(10, 3)]))
+        units = [1] * integers + [
+            Fraction(10) ** r.randint(-7, 7) if badly_scaled else 1 for _ in range(reals)
+        ]
+        inside = [r.choice(values) for values in self.ranges] + [
+            Fraction(r.randint(0, 9), 3) for _ in range(reals)
+        ]
+
+        def number():
+            value = Fraction(r.randint(-9, 9), r.choice([1, 1, 1, 2, 10, 7]))
+            if badly_scaled and r.random() < 0.2:
+                return r.choice(
+                    [value * 10**9, value / 10**9, value + Fraction(1, 10 ** r.choice([7, 10, 20]))]
+                )
+            return value
+
+        for _ in range(r.randint(0, 5)):
+            row = [number() if r.random() < 0.75 else 0 for _ in range(size)]
+            at = sum(a * x for a, x in zip(row, inside, strict=True))
+            slack = r.choice([0, Fraction(1, 2), 1, 3, Fraction(-1, 10**9 if badly_scaled else 2)])
+            low, high = r.choice([(-INF, at + slack), (at - slack, INF), (at, at), (at - 2, at + slack)])
+            scale = Fraction(10) ** r.randint(-12, 12) if badly_scaled else 1
+            self.rows.append(
+                ([a * u * scale for a, u in zip(row, units, strict=True)], low * scale, high * scale)
+            )
+        scale = Fraction(10) ** r.randint(-9, 9) if badly_scaled else 1
+        self.cost = [number() * unit * scale for unit in units]
+        self.lower = [
+            bound / unit if unit != 1 else bound for bound, unit in zip(self.lower, units, strict=True)
+        ]
+        self.upper = [
+            bound / unit if unit != 1 else bound for bound, unit in zip(self.upper, units, strict=True)
+        ]
+        self.offset = r.choice([0, 0, Fraction(1, 3)]) * scale
+
+    def model(self):
+        matrix, low, high = zip(*self.rows, strict=True) if self.rows else (None, -INF, INF)
+        return bnc.Model(
+            self.cost,
+            matrix and list(matrix),
+            low,
+            high,
+            lower=self.lower,
+            upper=self.upper,
+            integer=self.integer,
+            maximize=self.maximize,
+            offset=self.offset,
+        )
+
+    def holds_at(self, x):
+        bounds = zip(self.lower, x, self.upper, self.integer, strict=True)
+        return all(
+            low <= v <= high and (v.denominator == 1 or not whole) for low, v, high, whole in bounds
+        ) and all(
+            low <= sum(a * v for a, v in zip(row, x, strict=True)) <= high for row, low, high in self.rows
+        )
+
+    def answer(self):
+        """(status, objective)."""
+        sign = -1 if self.maximize else 1
+        values = [self._least(point, sign) for point in itertools.product(*self.ranges)]
+        best = min(values)
+        if best in (INF, -INF):
+            return ("infeasible" if best == INF else "unbounded"), None
+        return "optimal", sign * best + self.offset
+
+    def _least(self, point, sign):
+        """Rows are lists (real coefficients..., coefficient of the value, right-hand side), each a `<=`."""
+        split, reals = len(point), len(self.cost) - len(point)
+
+        def at_most(row, side, value=0):
+            fixed = sum(a * x for a, x in zip(row, point, strict=False))
+            return [*map(Fraction, row[split:]), Fraction(value), Fraction(side - fixed)]
+
+        units = [
+            ([int(k == j) for k in range(split + reals)], self.lower[j], self.upper[j])
+            for j in range(split, split + reals)
+        ]
+        system = [at_most([sign * c for c in self.cost], 0, value=-1)]
+        for row, low, high in self.rows + units:
+            system += [at_most(row, high)] if high != INF else []
+            system += [at_most([-a for a in row], -low)] if low != -INF else []
+        for j in range(reals):
+            pairs = itertools.product([r for r in system if r[j] > 0], [r for r in system if r[j] < 0])
+            combined = [[a / p[j] - b / q[j] for a, b in zip(p, q, strict=True)] for p, q in pairs]
+            system = [r for r in system if r[j] == 0] + combined
+        if any(r[-2] == 0 and r[-1] < 0 for r in system):
+            return INF
+        return max((r[-1] / r[-2] for r in system if r[-2]), default=-INF)
+
+
+def assert_right(program, result, gap=0):
+    status, objective = program.answer()
+    assert result.status == status
+    if objective is None:
+        assert result.objective is None
+        return
+    x = result.incumbent.values
+    assert program.holds_at(x)
+    assert result.objective == sum(c * v for c, v in zip(program.cost, x, strict=True)) + program.offset
+    assert abs(result.objective - objective) <= gap * abs(result.objective)
+    assert result.bound >= objective if program.maximize else result.bound <= objective
