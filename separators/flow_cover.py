@@ -15,7 +15,7 @@ from separators.core.derive import FLOW_COVER, Recipe, derive
 from separators.core.single_rows import single_rows
 from separators.core.system import system_of, variable_bounds_of
 
-_RECIPE = Recipe(plain=FLOW_COVER, substituted=0, both_signs=False)
+_RECIPE = Recipe(plain=FLOW_COVER, substituted=0)
 
 
 class FlowCover(bnc.Separator):

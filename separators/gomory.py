@@ -18,10 +18,12 @@ from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe
 from separators.core.system import System, system_of, variable_bounds_of
 
 _LEAST_FRACTION = 1e-3
-_MOST_ROWS = 200
+_MOST_ROWS = 100
 # A tableau row costs a pass over the LP's rows at least.
 _MOST_MULTIPLIERS = 2_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True)
+_RECIPE = Recipe(
+    plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True, effort=20, patience=20
+)
 
 
 class Gomory(bnc.Separator):

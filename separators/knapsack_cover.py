@@ -15,7 +15,7 @@ from separators.core.derive import COVERS, Recipe, derive
 from separators.core.single_rows import single_rows
 from separators.core.system import system_of, variable_bounds_of
 
-_RECIPE = Recipe(plain=COVERS, substituted=COVERS, both_signs=False)
+_RECIPE = Recipe(plain=COVERS, substituted=COVERS)
 
 
 class KnapsackCover(bnc.Separator):

@@ -14,15 +14,22 @@ import numpy as np
 
 import bnc
 from exactlp.rationals import Floats, Indices
-from separators.core.derive import COVER_BY_LOAD, FLOW_COVER, ROUNDING, Combinations, Recipe, derive
+from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
 from separators.core.jit import TOLERANCE, inner, kernel
 from separators.core.sums import Sum, add_columns, clear
-from separators.core.system import System, VariableBounds, bound_distance, system_of, variable_bounds_of
+from separators.core.system import (
+    System,
+    VariableBounds,
+    bound_distance,
+    is_fractional,
+    system_of,
+    variable_bounds_of,
+)
 
 _LONGEST_PATH = 6
 _MOST_PATHS = 3000
 _WORK = 2_000_000
-_RECIPE = Recipe(plain=FLOW_COVER, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True)
+_RECIPE = Recipe(ROUNDING, ROUNDING | COVER_BY_LOAD, both_signs=True, effort=40)
 
 
 class Mir(bnc.Separator):
@@ -69,6 +76,16 @@ def _is_tight(system: System, row: int) -> bool:
     )
 
 
+@inner
+def _is_nearly_tight(system: System, row: int) -> bool:
+    """Whether the slack is less than what rounding the row's own integers could take up."""
+    slack = bound_distance(system, system.columns + row)
+    for entry in range(system.indptr[row], system.indptr[row + 1]):
+        if is_fractional(system, system.indices[entry]) and abs(system.data[entry]) > max(1.0, slack):
+            return True
+    return False
+
+
 @kernel
 def _walk(
     system: System,
@@ -97,7 +114,7 @@ def _walk(
     for row in starts:
         if work > _WORK or paths.size[0] + _LONGEST_PATH > len(paths.follows):
             return
-        if not _is_tight(system, row):
+        if not _is_tight(system, row) and not (row < from_model and _is_nearly_tight(system, row)):
             continue
         clear(total)
         weight = 1.0

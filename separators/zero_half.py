@@ -25,7 +25,7 @@ _MOST_COLUMNS = 1000
 _MOST_SETS = 100
 _COSTLIEST = 0.9
 _WORK = 50_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=0, both_signs=False)
+_RECIPE = Recipe(plain=ROUNDING, substituted=0, effort=10, patience=20)
 
 
 class _Parities(NamedTuple):

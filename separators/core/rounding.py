@@ -25,6 +25,7 @@ from separators.core.system import System
 _LEAST_FRACTION = 0.005
 _DIVISORS = 12
 _COMPLEMENTS = 20
+_RESTARTS = 3
 
 
 @inner
@@ -51,12 +52,18 @@ def choose_divisor(base: Base, system: System, suggested: float, order: Indices,
             square += a * a
     tried[count] = 2 * largest
     best, divisor = TOLERANCE, 0.0
-    for trial in range(count + 4):
-        if trial == count + 1:
-            tried[count + 1], tried[count + 2], tried[count + 3] = divisor / 2, divisor / 4, divisor / 8
-        efficacy = _efficacy(base, order, integers, flow, square, tried[trial])
-        if efficacy > best * (1 + 1e-9):
-            best, divisor = efficacy, tried[trial]
+    for restart in range(1 + _RESTARTS):
+        # The nearer bounds may leave nothing to round, as when they are all zero.
+        if restart and not _complement_most_used(base, system, order, integers):
+            break
+        for trial in range(count + 4):
+            if trial == count + 1:
+                tried[count + 1], tried[count + 2], tried[count + 3] = divisor / 2, divisor / 4, divisor / 8
+            efficacy = _efficacy(base, order, integers, flow, square, tried[trial])
+            if efficacy > best * (1 + 1e-9):
+                best, divisor = efficacy, tried[trial]
+        if divisor > 0:
+            break
     trials = 0
     for position in range(integers if divisor > 0 else 0):
         k = order[position]
@@ -71,6 +78,20 @@ def choose_divisor(base: Base, system: System, suggested: float, order: Indices,
                 complement(base, system, k)
                 base.rhs[0] = rhs
     return divisor
+
+
+@inner
+def _complement_most_used(base: Base, system: System, order: Indices, integers: int) -> bool:
+    """Of the terms still measured from their nearer bound, complement the one that adds the most."""
+    chosen, most = -1, 0.0
+    for position in range(integers):
+        k = order[position]
+        load = base.coefficient[k] * base.value[k]
+        if load > most and TOLERANCE < base.value[k] <= base.span[k] / 2 < 1e6:
+            chosen, most = k, load
+    if chosen >= 0:
+        complement(base, system, chosen)
+    return chosen >= 0
 
 
 @inner
