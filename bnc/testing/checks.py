@@ -165,17 +165,21 @@ class _Run:
                 self._examine(case, random, _LISTED_REPEATS if case.scenes is None else 1)
 
     def _examine(self, drawn: Any, random: Random, repeats: int = 1) -> None:
-        case, before = self._case(drawn), self.report.cuts
-        self.report.models += 1
+        report = self.subject.report
+        case, before = self._case(drawn), report.cuts
+        report.models += 1
         try:
             for _ in range(repeats):
                 self.examine(self.subject, case, random)
         except TooLarge as error:
-            self.report.models -= 1
-            self.report.too_large += 1
+            report.models -= 1
+            report.too_large += 1
             self.too_large = error
+        except Fault:
+            self.subject = dataclasses.replace(self.subject, report=Report(""))  # shrinking is not counted
+            raise
         else:
-            if case.scenes is None and self.report.cuts > before:
+            if case.scenes is None and report.cuts > before:
                 self.fruitful[case] = None
 
     def _compare_optima(self) -> None:

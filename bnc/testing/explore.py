@@ -14,7 +14,7 @@ from bnc.plugins.cuts import Cut
 from bnc.search.rows import safe_bounds, safe_rows
 from bnc.testing.case import Case, Scene
 from bnc.testing.recipes import chance
-from bnc.testing.scene_node import BadScene, SceneNode, in_doubles
+from bnc.testing.scene_node import ITERATION_LIMIT, BadScene, SceneNode, in_doubles
 from bnc.testing.solutions import Box, Solutions
 from bnc.testing.trials import PropagatorTrial, Subject, Trial
 from exactlp import Deadline, highs
@@ -23,6 +23,7 @@ from exactlp.rationals import Floats, Indices, rational
 _DIVES = 2
 _OBJECTIVES = 8
 _BLENDS = 3
+_EXACT_ROUNDS = 4
 _ALWAYS_REPEATED = 100  # cuts; after them, only some trials run the plug-in twice
 _CUTS_PER_ROUND = 3
 
@@ -91,7 +92,7 @@ class _Explorer:
         for attempt in range(_OBJECTIVES):
             cost = random_cost(self.random, model) if attempt else model.cost
             lp.set_costs(sign * cost)
-            if lp.solve(Deadline()) is not highs.Outcome.OPTIMAL:
+            if lp.solve(Deadline(), ITERATION_LIMIT) is not highs.Outcome.OPTIMAL:
                 continue
             x = np.clip(lp.primal(), model.lower, model.upper)
             if not any(abs(x - vertex).max() < 1e-9 for vertex in self.vertices):
@@ -138,6 +139,10 @@ class _Explorer:
             node, cuts = self._visit(trial, scene) or (node, cuts)
         for _ in range(self.random.choice((0, 0, 1, 2))):
             node, cuts = self._next_round(trial, node, cuts)
+        # An exact separator can only be faulted where it falls silent.
+        for _ in range(_EXACT_ROUNDS if hasattr(self.subject.cls, "family") else 0):
+            if cuts:
+                node, cuts = self._next_round(trial, node, cuts)
         first, second = self._children(node)
         if child := self._visit(trial, first):
             node, _ = (

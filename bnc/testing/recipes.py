@@ -29,12 +29,13 @@ def subset(random: Random, size: int, least: int, most: int) -> list[int]:
 
 
 def edges(random: Random, size: int) -> list[tuple[int, int]]:
-    """Of a graph on `size` nodes, at least 3. Half have a cycle planted, some with a hub to make a wheel."""
+    """Of a graph on `size` nodes, at least 3. Most have a cycle with no chord, some with a hub: a wheel."""
     density = random.choice((10, 25, 50, 75))
     found = {pair for pair in itertools.combinations(range(size), 2) if chance(random, density)}
-    if chance(random, 50) or len(found) < 2:
+    if chance(random, 60) or len(found) < 2:
         hub, *others = random.sample(range(size), size)
-        cycle = [*others, hub][: random.randint(3, size)]
+        cycle = [*others, hub][: random.choice((3, 5, 5, 5, 7, 4, 6))]
+        found = {pair for pair in found if not set(pair) <= set(cycle)}
         found |= {(min(pair), max(pair)) for pair in zip(cycle, cycle[1:] + cycle[:1], strict=True)}
         if hub not in cycle and chance(random, 25):
             found |= {(min(hub, v), max(hub, v)) for v in cycle}

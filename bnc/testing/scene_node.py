@@ -18,6 +18,8 @@ from bnc.testing.solutions import Box, Row
 from exactlp import Deadline, highs
 from exactlp.rationals import Flags, Floats, float_above, float_below
 
+ITERATION_LIMIT = 100_000  # against cycling on a badly scaled model
+
 
 class BadScene(InputError):
     """A scene that no search could reach."""
@@ -79,7 +81,7 @@ class SceneNode(Node):
         model, rows = self.model, self._rows
         sign = -1.0 if model.maximize else 1.0
         self._lp = highs.backend()(sign * model.cost, rows.matrix, rows.lower, rows.upper, *self.box)
-        outcome = self._lp.solve(Deadline())
+        outcome = self._lp.solve(Deadline(), ITERATION_LIMIT)
         if outcome is not highs.Outcome.OPTIMAL:
             raise BadScene(f"the scene's LP has no optimum: it is {outcome.name.lower()}")
         self._x = _frozen(np.clip(self._lp.primal(), *self.box))

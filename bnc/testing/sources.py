@@ -57,8 +57,8 @@ class _Hit(NamedTuple):
 def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: int) -> None:
     """Survey every kind of model, then lean towards those on which the plug-in speaks.
 
-    Half of the later models are earlier hits with a twist where the cut was: the likeliest to fool it. The run
-    goes on past `examples`, up to a few times as long, while there are few hits.
+    Half of the later models are earlier hits with a twist where the cut was: the likeliest to fool it. The
+    run goes on past `examples`, up to a few times as long, while there are few hits.
     """
     random, kinds, report = Random(seed), list(RECIPES), subject.report
     tried: Counter[str] = Counter()

@@ -122,6 +122,12 @@ def _nearly_the_entry(random: Random, draft: Draft, i: int, j: int) -> None:
             draft.row_upper[i] += step
 
 
+def _nearly_the_row(random: Random, draft: Draft, i: int, j: int) -> None:
+    """The same solutions, of which rounding the row's numbers would lose some."""
+    if _is_plain(draft, i):
+        draft.scale_row(i, 1 + random.choice((-1, -1, 1)) * hair(random))
+
+
 def _nearly_the_side(random: Random, draft: Draft, i: int, j: int) -> None:
     if _is_plain(draft, i):
         step = random.choice((0, 1)) + random.choice((1, -1)) * hair(random)
@@ -130,12 +136,16 @@ def _nearly_the_side(random: Random, draft: Draft, i: int, j: int) -> None:
 
 
 def _tiny_entry(random: Random, draft: Draft, i: int, j: int) -> None:
+    """A new variable with a tiny coefficient. At times the row's tight solutions need it."""
     if _is_plain(draft, i):
-        integer = random.choice((True, False))
+        integer, entry = random.choice((True, False)), hair(random)
         upper = 1 if integer else random.choice((1, 1024, 2**20))
-        draft.rows[i][draft.variable(random.randint(-1, 1), 0, upper, integer)] = random.choice(
-            (1, -1)
-        ) * hair(random)
+        loosens = -entry if draft.row_upper[i] < inf else entry
+        helper = draft.variable(random.randint(-1, 1), 0, upper, integer)
+        draft.rows[i][helper] = random.choice((loosens, loosens, -loosens))
+        if random.choice((False, True)):
+            draft.row_lower[i] += draft.rows[i][helper] * upper
+            draft.row_upper[i] += draft.rows[i][helper] * upper
 
 
 def _tiny_row(random: Random, draft: Draft, i: int, j: int) -> None:
@@ -147,5 +157,5 @@ _TWISTS = (
     *(_continuous, _wider, _negative_bound, _negative_entry, _complemented, _extra_variable) * 2,
     *(_shifted, _fixed, _other_entry, _looser, _looser, _negated_row, _scaled_row, _reversed_row, _two_sided),
     *(_repeated_row, _bound_as_row, _tiny_row, _nearly_the_side),
-    *(_nearly_the_entry, _tiny_entry) * 2,
+    *(_nearly_the_entry, _nearly_the_row, _tiny_entry) * 2,
 )
