@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bnc.errors import DebugSolutionError, InputError, Notice
     from bnc.io import read, write
+    from bnc.linear import LPResult, solve_lp
     from bnc.model.builder import ModelBuilder
     from bnc.model.checking import SolutionCheck, check_solution
     from bnc.model.model import Model
-    from bnc.plugins.cuts import Cut, CutBatch, Rows
+    from bnc.plugins.cuts import Cut, CutBatch, Rounding, Rows, Split
     from bnc.plugins.kinds import (
         REJECT,
         Bound,
@@ -45,6 +46,7 @@ __all__ = [
     "Event",
     "Heuristic",
     "InputError",
+    "LPResult",
     "LazyConstraint",
     "Listener",
     "Model",
@@ -58,15 +60,18 @@ __all__ = [
     "Propagator",
     "Relaxation",
     "Result",
+    "Rounding",
     "Rows",
     "Separator",
     "Settings",
     "SolutionCheck",
+    "Split",
     "Tighten",
     "check_solution",
     "read",
     "select_separators",
     "solve",
+    "solve_lp",
     "write",
 ]
 
@@ -74,10 +79,11 @@ __all__ = [
 _HOMES = {
     "bnc.errors": "DebugSolutionError InputError Notice",
     "bnc.io": "read write",
+    "bnc.linear": "LPResult solve_lp",
     "bnc.model.builder": "ModelBuilder",
     "bnc.model.checking": "SolutionCheck check_solution",
     "bnc.model.model": "Model",
-    "bnc.plugins.cuts": "Cut CutBatch Rows",
+    "bnc.plugins.cuts": "Cut CutBatch Rounding Rows Split",
     "bnc.plugins.kinds": (
         "REJECT Bound BranchingRule Child Event Heuristic LazyConstraint Listener NodeSelector OpenNode "
         "Plugin Propagator Relaxation Separator Tighten"

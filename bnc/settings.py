@@ -38,6 +38,8 @@ class Settings:
     lp_backend: Any = "highs"
     #: A feasible solution, by name or as a vector. Whatever wrongly cuts it off raises `DebugSolutionError`.
     debug_solution: Any = None
+    #: A file for a VIPR proof of the optimum, or of infeasibility. It implies `exact`.
+    certificate: str | os.PathLike[str] | None = None
     #: A file that is kept up to date with the search's state, and one to go on from.
     checkpoint: str | os.PathLike[str] | None = None
     resume: str | os.PathLike[str] | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ from bnc.search.assembly import assemble
 from bnc.search.clock import Clock, stop_on_signals
 from bnc.search.jit import watch_compilation
 from bnc.search.run import run
+from bnc.search.warm_up import compile_all_on_first_run
 from bnc.settings import Settings
+from exactlp import highs
 
 
 def solve(
@@ -39,11 +42,24 @@ def solve(
             f"expected a bnc.Model, and got {type(model).__name__}; bnc.read makes one from a file"
         )
     chosen = Settings.of(settings)
+    if chosen.certificate is not None:
+        chosen = replace(chosen, exact=True)
+    if chosen.use_lp:  # settled once, so that a fallback warns once
+        chosen = replace(chosen, lp_backend=highs.backend(chosen.lp_backend))
     clock = Clock(chosen.time_limit)
     with stop_on_signals(clock), watch_compilation(clock.extend, announce=chosen.progress):
         families = select_separators(separators) if chosen.use_lp or separators is not None else []
         others = [plugins] if isinstance(plugins, Plugin) else plugins
-        return _run(model, [*families, *others], start, chosen, clock)
+        everyone = [*families, *others]
+        if chosen.use_lp:
+            compile_all_on_first_run(clock)
+        if chosen.certificate is None:
+            return _run(model, everyone, start, chosen, clock)
+        from bnc.certificates.certify import certify, refuse_what_has_no_proof
+
+        refuse_what_has_no_proof(everyone, Path(chosen.certificate))
+        result = _run(model, everyone, start, chosen, clock)
+        return certify(result, everyone, chosen, clock)
 
 
 def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock) -> Result:

@@ -50,10 +50,11 @@ class FeasibilityJump(CostlyHeuristic):
     needs_point = False
 
     def propose(self, node: Node) -> Iterator[Floats]:
-        rows = node.rows
-        if node.incumbent is not None or node.depth or not (node.has_point or len(rows.data) > _LARGE):
-            return
-        state = _start(node)
+        if node.incumbent is None and not node.depth and (node.has_point or len(node.rows.data) > _LARGE):
+            yield from self.search(node)
+
+    def search(self, node: Node) -> Iterator[Floats]:
+        rows, state = node.rows, _start(node)
         for _ in range(1 + min(50, len(rows.data) // 5000)):
             if _jump(state, node.rng.random(4096)):
                 break

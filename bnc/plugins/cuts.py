@@ -7,7 +7,7 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,14 +16,33 @@ from exactlp import Rationals
 from exactlp.rationals import Flags, Floats, Indices, Rational, rational
 
 
+class Split(NamedTuple):
+    """A cut follows from `node.rows` and the bounds both where the sum is at most `at`, and where it is
+    at least `at + 1`. The coefficients are whole numbers, on integer variables."""
+
+    indices: Any
+    coefficients: Any
+    at: Any
+
+
+class Rounding(NamedTuple):
+    """A cut is the weighted sum of some of `node.rows`, completed by bounds, with its side rounded.
+
+    A positive multiplier takes a row's upper side, and a negative one its lower side."""
+
+    rows: Any
+    multipliers: Any
+
+
 class Cut:
     """`lower <= sum(coefficients[k] * x[indices[k]]) <= upper`, valid as written: no tolerance is added.
 
     Numbers may be doubles, ints or fractions, each taken exactly. Equal sides make an equality. A
-    `local` cut need only hold within the bounds of the node at which it was made.
+    `local` cut need only hold within the bounds of the node at which it was made. A `derivation` lets
+    the cut into a certificate.
     """
 
-    __slots__ = ("coefficients", "indices", "local", "lower", "upper")
+    __slots__ = ("coefficients", "derivation", "indices", "local", "lower", "upper")
 
     def __init__(
         self,
@@ -33,7 +52,11 @@ class Cut:
         lower: Any = -math.inf,
         upper: Any = math.inf,
         local: bool = False,
+        derivation: Split | Rounding | None = None,
     ) -> None:
+        if not isinstance(derivation, Split | Rounding | None):
+            raise TypeError(f"a derivation is a bnc.Split or a bnc.Rounding, not {derivation!r}")
+        self.derivation = derivation
         self.indices: Indices = _whole_numbers("indices", indices)
         self.coefficients: Rationals = Rationals.of(
             coefficients.copy() if isinstance(coefficients, np.ndarray) else coefficients

@@ -82,6 +82,8 @@ class Node(abc.ABC):
     number: int
     #: How many rounds of cuts this node has had.
     round: int
+    #: True while a certificate is written: only then is a cut's `derivation` worth computing.
+    wants_derivations: bool = False
 
     @property
     @abc.abstractmethod

@@ -27,7 +27,9 @@ class Clock(Deadline):
         return time.perf_counter() - self._started
 
     def restart(self, seconds: float) -> None:
+        interrupted = self.interrupted
         super().__init__(seconds)
+        self.interrupted = interrupted
 
     def inner(self, seconds: float | None) -> Clock:
         """A clock that expires with this one at the latest."""

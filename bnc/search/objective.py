@@ -35,7 +35,9 @@ class Objective:
             self._scale, self._excess = safe.scale, safe.above
         if len(self._support):
             self._normalise()
-        self.unit = nearest_float(1 / self._scale)
+        #: The value of one level.
+        self.exact_unit: Rational = 1 / self._scale
+        self.unit = nearest_float(self.exact_unit)
         self._rounded_offset = float(self._offset)
         self._rounded_excess = float_above(self._excess)
         self._is_plain = self._scale == 1 and not self._offset and not self._excess

@@ -1,0 +1,1 @@
+"""Writing VIPR proofs. Private: the `certificate` setting is the way in."""

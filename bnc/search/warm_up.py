@@ -1,0 +1,62 @@
+"""On the first run after installing, compile the general kernels together.
+
+Otherwise each would be compiled by the first search to need it, and that search would overrun its limit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnc.heuristics.jump import FeasibilityJump
+from bnc.model.model import Model
+from bnc.plugins.registry import select_separators
+from bnc.search.assembly import assemble
+from bnc.search.calls import is_third_party
+from bnc.search.clock import Clock
+from bnc.search.jit import kernel
+from bnc.search.run import run
+from bnc.settings import Settings
+
+
+@kernel
+def _sentinel() -> None:
+    """Whether this came from the cache tells whether this installation has run before."""
+
+
+def compile_all_on_first_run(clock: Clock) -> None:
+    if _sentinel.signatures:
+        return
+    _sentinel()
+    if _sentinel.stats.cache_hits:
+        return
+    inner, left = clock.inner(None), clock.seconds_left()
+    clock.restart(np.inf)
+    separators = [separator for separator in select_separators(None) if not is_third_party(separator)]
+    for model in _exercises():
+        search = assemble(model, separators, Settings(node_limit=20), inner)
+        search.root.load()
+        list(FeasibilityJump().search(search.view))
+        run(search, start=None)
+    clock.restart(left)
+
+
+def _exercises() -> list[Model]:
+    """A facility location with a packing row, and a dense LP whose exact basis needs the modular solver."""
+    rng, sites, clients = np.random.default_rng(1), 8, 10
+    flows = np.arange(sites * clients).reshape(sites, clients) + sites
+    matrix = np.zeros((clients + sites + 3, sites + flows.size))
+    for site in range(sites):
+        matrix[np.arange(clients), flows[site]] = 1
+        matrix[clients + site, [site, *flows[site]]] = [-rng.integers(25, 60), *np.ones(clients)]
+    matrix[-3:, :3] = 1 - np.eye(3)
+    demands = rng.integers(5, 20, clients)
+    location = Model(
+        np.concatenate([rng.integers(100, 300, sites), rng.integers(1, 15, flows.size)]),
+        matrix,
+        np.concatenate([demands, np.full(sites + 3, -np.inf)]),
+        np.concatenate([demands, np.zeros(sites), np.ones(3)]),
+        upper=[1] * sites + [np.inf] * flows.size,
+        integer=[1] * sites + [0] * flows.size,
+    )
+    dense = rng.random((80, 80))
+    return [location, Model(np.ones(80), dense, dense.sum(axis=1), dense.sum(axis=1))]
