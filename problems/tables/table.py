@@ -64,7 +64,7 @@ class Table:
         limit = cells.option_number(threshold, "--threshold")
         written, nearest = self._sign * self._numbers, nearest_float(limit + self._offset)
         above = written > nearest
-        for code in np.flatnonzero(written == nearest):
+        for code in np.flatnonzero(written == nearest).tolist():
             above[code] = self._exact(code) >= limit
         return np.append(above, False)[self.codes]
 
@@ -102,7 +102,7 @@ def read_table(
     numeric = (counts > 0) & ~np.isnan(sheet.numbers)
     if not_heard is None:
         found, where = np.unique(sheet.numbers[numeric], return_inverse=True)
-        markers = signals.not_heard_markers(found, np.bincount(where, counts[numeric]), values)
+        markers = signals.not_heard_markers(found, np.bincount(where, counts[numeric]).astype(float), values)
     heard = numeric & ~np.isin(sheet.numbers, markers)
     _check_cells(sheet, chosen, values, (counts > 0) & ~numeric & ~sheet.blank, heard)
     linear = values in ("linear", "coverage")

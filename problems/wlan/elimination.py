@@ -25,8 +25,8 @@ from problems.wlan.terms import Term, constants, cut_down, pieces_of, terms_of
 _ENTRY_BYTES = 8
 _QUICK_ENTRIES = 1 << 21  # solving a piece this small costs no more than bounding it
 _EASY_ENTRIES = 1 << 25
-_BOUND_ENTRIES = 1 << 22
-_BOUND_WIDTHS = (18, 16, 14, 12, 10, 8, 6, 4, 2)
+_BOUND_ENTRIES = 1 << 25
+_MERGE_ENTRIES = 1 << 23
 _REMEMBERED_TERMS = 200_000
 
 
@@ -62,6 +62,8 @@ class Elimination(SiteBound):
         root = self.problem.narrowed(on, ~on, None)
         assert root is not None
         easy = min(self.room, _EASY_ENTRIES)
+        if 1 << int((self.problem.groups.covers & root[1]).sum(axis=1).max()) > easy:
+            return True
         return any(self._piece(terms).entries > easy for terms in pieces_of(terms_of(self.problem, *root)))
 
     def estimate(self, on: Flags, free: Flags, best: Flags | None, expired: Expired) -> Estimate:
@@ -140,21 +142,33 @@ class Elimination(SiteBound):
             piece.bound, piece.on = settled or (piece.bound, tables.trace())
 
     def _bound(self, terms: tuple[Term, ...], piece: _Piece, expired: Expired) -> None:
-        tables = Eliminated(self.problem, *self._split(terms, piece.order, expired), expired)
+        tables = Eliminated(self.problem, *self._split(terms, piece, expired), expired)
         piece.bound, piece.on, piece.bounded = tables.bound(), tables.trace(), True
 
-    def _split(
-        self, terms: tuple[Term, ...], order: list[int], expired: Expired
-    ) -> tuple[list[Term], Schedule]:
-        """The widest relaxation that is cheap enough."""
-        room = min(self.room, _BOUND_ENTRIES)
-        for width in _BOUND_WIDTHS:
-            if expired():
-                raise Stopped
+    def _split(self, terms: tuple[Term, ...], piece: _Piece, expired: Expired) -> tuple[list[Term], Schedule]:
+        """The widest relaxation that fits, and that costs a fraction of solving the piece."""
+        room = min(self.room, _BOUND_ENTRIES, piece.entries // 4)
+        width = max(2, room.bit_length() - 5)
+        while not expired():
             narrow = cut_down(self.problem, terms, width)
-            last = width == _BOUND_WIDTHS[-1]
-            if last or 2 * sum(1 << len(term.sites) for term in narrow) <= room:
-                plan = schedule([term.sites for term in narrow], order, width)
-                if last or plan.entries <= room:
-                    break
-        return narrow, plan
+            entries = 2 * sum(1 << len(term.sites) for term in narrow)
+            if width == 2 or entries <= room:
+                plan = schedule([term.sites for term in narrow], piece.order, width)
+                if width == 2 or (entries := plan.entries) <= room:
+                    return narrow, plan
+            width = max(2, width - (entries // room if room else 1).bit_length())
+        raise Stopped
+
+    def best_among(self, sites: Flags, known: Flags, expired: Expired) -> Flags:
+        """A plan no worse than `known`: the best one from these sites, if their tables are small."""
+        start = self.problem.narrowed(np.zeros_like(sites), sites, None)
+        if start is None or not start[1].any():
+            return known
+        modest = Elimination(
+            self.problem, min(self.room, _MERGE_ENTRIES) * _ENTRY_BYTES / 2**20, self.tolerance
+        )
+        try:
+            plan = modest.estimate(*start, known, expired).plan
+        except Stopped:
+            return known
+        return known if plan is None else plan

@@ -45,5 +45,6 @@ class Enumeration(SiteBound):
                 raise Stopped
             plan = on.copy()
             plan[sites] = choice >> np.arange(len(sites)) & 1
-            found.append(Estimate(problem.value(plan), plan))
-        return max(found, key=lambda estimate: estimate.bound)
+            found.append(plan)
+        plan = max(found, key=problem.value)
+        return Estimate(problem.value(plan), plan)

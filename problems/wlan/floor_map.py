@@ -24,7 +24,7 @@ _SITE_COLOUR = "#c2272d"
 def draw(instance: Instance, plan: Plan) -> Figure:
     """The map, as a matplotlib figure. Where the input lacks positions they are estimated, and it says so."""
     xy = _layout(instance) if instance.xy is None else instance.xy
-    placed = np.isfinite(xy).all(axis=1)
+    placed = np.isfinite(xy[:, 0] + xy[:, 1])
     floors = np.array(
         instance.floors if instance.floors and len(set(instance.floors)) <= _MOST_PANELS else ""
     )
@@ -41,17 +41,18 @@ def draw(instance: Instance, plan: Plan) -> Figure:
     crowds = np.array(instance.reached * plan.competitors)
     shares = 1 / crowds[crowds > 0] if crowds.any() else np.ones(1)
     scale = LogNorm(shares.min() / 1.05, shares.max() * 1.05)
-    chosen = np.flatnonzero(instance.flags(plan.sites))
+    chosen = np.flatnonzero(instance.flags(plan.sites)).tolist()
     homes = [_home(instance, site, xy, placed, floors) for site in chosen]
     panels: list[Axes] = []
     for name in names:
         shared = {"sharex": panels[0], "sharey": panels[0]} if panels else {}
         panels.append(axes := figure.add_subplot(down, across, len(panels) + 1, **shared))
         dots = _draw_points(axes, xy, placed & (floors == name), crowds, instance.reached, scale)
-        here = {int(site): at for site, (floor, at) in zip(chosen, homes, strict=True) if floor == name}
+        here = {site: at for site, (floor, at) in zip(chosen, homes, strict=True) if floor == name}
         _draw_sites(axes, instance, here)
         axes.set(aspect="equal", title=f"Floor {name}" if len(names) > 1 else "")
         axes.tick_params(labelsize=8)
+        axes.ticklabel_format(style="plain", useOffset=False)
         if instance.xy is None:
             axes.set(
                 xticks=[], yticks=[], xlabel="No coordinates: points that hear the same sites lie together"
@@ -75,12 +76,14 @@ def draw(instance: Instance, plan: Plan) -> Figure:
 
 def _draw_points(axes: Axes, xy: Floats, shown: Flags, crowds: Any, reached: Flags, scale: Any) -> Any:
     size = float(np.clip(30_000 / len(xy), 12, 60))
-    for rows, label, style in (
-        (shown & ~reached, "out of every site's reach", {"marker": ".", "color": "0.75"}),
-        (shown & reached & (crowds == 0), "not covered", {"marker": "x", "color": "0.35"}),
+    for rows, label, marker, grey in (
+        (shown & ~reached, "out of every site's reach", ".", "0.75"),
+        (shown & reached & (crowds == 0), "not covered", "x", "0.35"),
     ):
         if rows.any():
-            axes.scatter(*xy[rows].T, s=0.6 * size, linewidths=0.8, label=label, **style)  # type: ignore[arg-type]
+            axes.scatter(
+                xy[rows, 0], xy[rows, 1], 0.6 * size, grey, marker=marker, linewidths=0.8, label=label
+            )
     served = shown & (crowds > 0)
     return axes.scatter(*xy[served].T, s=size, c=1 / crowds[served], norm=scale, linewidths=0)  # type: ignore[misc]
 
@@ -92,13 +95,13 @@ def _draw_sites(axes: Axes, instance: Instance, places: dict[int, Floats]) -> No
         ", at the middle of the points that it covers" if instance.site_xy is None else ""
     )
     for site, (x, y) in places.items():
-        axes.plot(x, y, "^", color=_SITE_COLOUR, markeredgecolor="white", markersize=9, label=label)
+        axes.plot(x, y, "^", color=_SITE_COLOUR, fillstyle="none", markersize=12, mew=1.5, label=label)
         if instance.radii is not None:
             axes.add_artist(Circle((x, y), instance.radii[site], fill=False, color=_SITE_COLOUR, alpha=0.35))
         if len(places) <= _MOST_LABELS and len(set(instance.floors or ())) <= 1:
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
             text = instance.sites[site][:24]
-            axes.annotate(text, (x, y), (0, 7), textcoords="offset points", ha="center", size=7, bbox=box)
+            axes.annotate(text, (x, y), (0, 9), textcoords="offset points", ha="center", size=7, bbox=box)
 
 
 def _home(instance: Instance, site: int, xy: Floats, placed: Flags, floors: Any) -> tuple[str | None, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from problems.wlan.site_search import Expired, chosen_in
 
 _KNOWN_CROWDS = 1 << 18
 _STAGES = 60
+_MERGED_PLANS = 6
 _WORK_PER_CALL = 2_000_000
 _MOST_WORK = 150_000_000
 _FAIRNESS_POWER = (
@@ -44,11 +46,13 @@ def _start_walk(problem: Problem, chosen: Flags) -> tuple[Landscape, Walk]:
         weight=np.ones(count) if bottleneck else groups.weight.astype(np.float64),
         earnings=earnings,
         linear=np.array(problem.linear, dtype=np.float64) * problem.pairwise,
-        pairs=problem.half_pairs * (2 / problem.scale) if problem.pairwise else np.zeros((0, 0)),
+        pairs=problem.half_pairs.astype(float) * (2 / problem.scale)
+        if problem.pairwise
+        else np.zeros((0, 0)),
         cover=problem.cover,
         lean=problem.lean,
         bottleneck=bottleneck,
-    )  # type: ignore[misc]
+    )
     lengths = (count, count, count, _KNOWN_CROWDS, _KNOWN_CROWDS, words, 1)
     walk = Walk(np.zeros(len(chosen), dtype=bool), *(np.zeros(length, dtype=np.int64) for length in lengths))
     for site in np.flatnonzero(chosen).tolist():
@@ -60,7 +64,7 @@ def greedy(problem: Problem, expired: Expired) -> Flags:
     """Add the site that gains most, until none gains and, if need be, every point is covered."""
     land, walk = _start_walk(problem, np.zeros(problem.num_sites, dtype=bool))
     while not expired():
-        bare = problem.groups.covers[walk.count == 0].sum(axis=0)
+        bare = problem.groups.covers[walk.servers == 0].sum(axis=0)
         must_cover = problem.cover and bare.any()
         sites = np.flatnonzero(problem.useful & ~walk.on & ((bare > 0) | (not must_cover)))
         found = gains(land, walk, sites)
@@ -71,8 +75,10 @@ def greedy(problem: Problem, expired: Expired) -> Flags:
     return problem.repaired(walk.on)
 
 
-def improved(problem: Problem, start: Flags, rng: np.random.Generator, expired: Expired) -> Flags:
-    """The best plan met while cooling from `start`, which is feasible."""
+def annealed(
+    problem: Problem, start: Flags, rng: np.random.Generator, expired: Expired
+) -> tuple[Flags, Flags]:
+    """The best plan met while cooling from `start`, which is feasible, and the last."""
     begin = problem.repaired(start & problem.useful)
     land, walk = _start_walk(problem, begin)
     best = begin.copy()
@@ -87,32 +93,54 @@ def improved(problem: Problem, start: Flags, rng: np.random.Generator, expired: 
             if not expired():
                 seed = int(rng.integers(2**31))
                 anneal(land, walk, best, scores, temperature, min(work - done, _WORK_PER_CALL), seed)
-    return problem.best_of(problem.best_of(start, best), walk.on)
+    return best, walk.on
 
 
 class LocalSearch(bnc.Heuristic):
-    """Greedy at first, then `rounds` of annealing; and one more each time the search has grown by half."""
+    """Greedy at first, then `rounds` of annealing; and one more each time the search has grown by a quarter.
+
+    `vector` puts a plan into the model's variables. `merge(sites, known, expired)`, if given, looks for a
+    better plan among the sites of the last few.
+    """
 
     name = "local-search"
     needs_point = False
 
-    def __init__(self, problem: Problem, vector: Callable[[Flags], Any], rounds: int = 1) -> None:
-        self.problem, self.vector, self.rounds = problem, vector, rounds
+    def __init__(
+        self,
+        problem: Problem,
+        vector: Callable[[Flags], Any],
+        rounds: int = 1,
+        merge: Callable[[Flags, Flags, Expired], Flags] | None = None,
+    ) -> None:
+        self.problem, self.vector, self.rounds, self.merge = problem, vector, rounds, merge
         self._due = 0
+        self._recent: deque[Flags] = deque(maxlen=_MERGED_PLANS)
 
     def setup(self, model: bnc.Model) -> None:
         self._due = 0
+        self._recent.clear()
 
     def propose(self, node: bnc.Node) -> Iterator[Any]:
-        if node.number < self._due:
-            return
-        problem, first, self._due = self.problem, self._due == 0, node.number * 3 // 2 + 20
-        plan = greedy(problem, node.expired) if first or node.incumbent is None else None
+        if node.number >= self._due:
+            first, self._due = self._due == 0, node.number * 5 // 4 + 4
+            vectors = map(self.vector, self._plans(node, first))
+            yield from (vector for vector in vectors if vector is not None)
+
+    def _plans(self, node: bnc.Node, first: bool) -> Iterator[Flags]:
+        problem = self.problem
+        best = greedy(problem, node.expired) if first or node.incumbent is None else None
         if node.incumbent is not None:
             known = chosen_in(problem, node.incumbent)
-            plan = known if plan is None else problem.best_of(known, plan)
-        assert plan is not None
-        for turn in range(1 + (self.rounds if first else 1)):
-            plan = improved(problem, plan, node.rng, node.expired) if turn else plan
-            if (vector := self.vector(plan)) is not None:
-                yield vector
+            best = known if best is None else problem.best_of(known, best)
+        assert best is not None
+        yield best
+        for _ in range(self.rounds if first else 1):
+            if node.expired():
+                return
+            met, last = annealed(problem, best, node.rng, node.expired)
+            self._recent.append(last)
+            best = problem.best_of(problem.best_of(best, met), last)
+            if self.merge:
+                best = self.merge(np.any([best, *self._recent], axis=0), best, node.expired)
+            yield best

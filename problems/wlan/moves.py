@@ -31,7 +31,7 @@ class Landscape(NamedTuple):
 
 class Walk(NamedTuple):
     on: Flags
-    count: Indices  # per group: the chosen sites that cover it
+    servers: Indices  # per group: the chosen sites that cover it
     crowd: Indices  # per group
     key: Indices  # per group: of those sites
     known_key: Indices  # a table of crowds that were counted before
@@ -62,7 +62,7 @@ def _count_crowd(land: Landscape, walk: Walk, group: int) -> int:
 @njit(cache=True)
 def flip(land: Landscape, walk: Walk, site: int) -> float:
     """Switch one site, and return the gain."""
-    on, count, crowd, keys, earnings = walk.on, walk.count, walk.crowd, walk.key, land.earnings
+    on, count, crowd, keys, earnings = walk.on, walk.servers, walk.crowd, walk.key, land.earnings
     known_key, known_crowd, groups, weight = walk.known_key, walk.known_crowd, land.site_groups, land.weight
     on[site] = not on[site]
     sign, site_key = 1 if on[site] else -1, land.site_key[site]
@@ -103,7 +103,7 @@ def _random_site(land: Landscape, group: int) -> int:
 @njit(cache=True)
 def _move(land: Landscape, walk: Walk, trail: Indices) -> tuple[int, float]:
     """Switch a site or swap two, restore the cover, and drop idle sites. `trail` lists what was switched."""
-    on, count, pointers, groups = walk.on, walk.count, land.site_pointers, land.site_groups
+    on, count, pointers, groups = walk.on, walk.servers, land.site_pointers, land.site_groups
     site = land.candidates[int(np.random.random() * len(land.candidates))]
     trail[0], length, dropped = site, 1, site if on[site] else -1
     if dropped < 0 and np.random.random() < 0.6:

@@ -56,7 +56,7 @@ class Problem:
 
     def pair(self, j: int, k: int) -> Rational:
         """What two different sites earn together: q_jk, or p_jk in the tradeoff."""
-        both, first, second = int(self.groups.overlap[j, k]), *self.groups.size[[j, k]].tolist()
+        both, first, second = map(int, (self.groups.overlap[j, k], self.groups.size[j], self.groups.size[k]))
         either = first + second - both
         if self.objective == "tradeoff":
             return mpq(either - both, either or 1)

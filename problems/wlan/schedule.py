@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from problems.wlan.tables import bits_of, members
@@ -33,24 +34,28 @@ def minimum_fill(scopes: Sequence[Sequence[int]]) -> dict[int, int]:
         bits = bits_of(scope)
         for site in scope:
             near[site] = near.get(site, 0) | bits ^ (1 << site)
+    listed = cache(members)
 
     def cost(site: int) -> tuple[int, int]:
         others, degree = near[site], near[site].bit_count()
         if degree > _FILL_DEGREE:
             return degree * degree, degree
-        return sum((others & ~near[other]).bit_count() for other in members(others)) - degree, degree
+        linked = map(others.__and__, map(near.__getitem__, listed(others)))
+        return degree * (degree - 1) - sum(map(int.bit_count, linked)), degree
 
     costs = {site: cost(site) for site in near}
     order = {}
     while costs:
         site = min(costs, key=costs.__getitem__)
         others = order[site] = near.pop(site)
-        filled, changed = costs.pop(site)[0], others
-        for other in members(others):
-            near[other] = (near[other] | others) & ~(1 << other | 1 << site)
-            changed |= near[other] if filled else 0
-        for other in members(changed):
-            if others >> other & 1 or (near[other] & others).bit_count() > 1:
+        del costs[site]
+        joined = 0  # the sites that gain a neighbour
+        for other in listed(others):
+            wider = (near[other] | others) & ~(1 << other | 1 << site)
+            joined |= bool(wider & ~near[other]) << other
+            near[other] = wider
+        for other in near if joined else listed(others):
+            if others >> other & 1 or (near[other] & joined).bit_count() > 1:
                 costs[other] = cost(other)
     return order
 

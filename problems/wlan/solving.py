@@ -126,7 +126,7 @@ def linearise(
 
 
 def minimum_cover(instance: Instance, **settings: Any) -> Outcome:
-    """The fewest sites that cover every point within reach: the planner's baseline. Keywords as `bnc.solve`."""
+    """The fewest sites that cover every point within reach. The keywords are those of `bnc.solve`."""
     problem = Problem(instance, "capacity", cover=True)
     overlap, size = problem.groups.overlap, problem.groups.size
     sites = problem.useful & ~((overlap == size[:, None]) & (size[:, None] < size)).any(axis=1)
@@ -181,7 +181,8 @@ def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[s
     if method == "elimination":
         checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
         elimination = Elimination(problem, memory, 0 if checked.exact else checked.gap)
-        return [elimination, LocalSearch(problem, vector)] if elimination.is_laborious() else [elimination]
+        search = LocalSearch(problem, vector, _LOCAL_SEARCH_ROUNDS, elimination.best_among)
+        return [elimination, search] if elimination.is_laborious() else [elimination]
     return [
         (GilmoreLawler if method == "gilmore-lawler" else MinimumCut)(problem),
         LocalSearch(problem, vector),

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from exactlp.rationals import Flags, Indices, Rational
+from exactlp.rationals import Flags, Rational
 from problems.wlan.instance import compressed
 from problems.wlan.plan import least_share, sum_of_ratios
 from problems.wlan.problem import Problem
@@ -146,7 +147,6 @@ def _merged(crowds: Iterable[Crowd]) -> list[Term]:
 
 
 def _rows(matrix: Flags) -> list[tuple[int, ...]]:
-    pointers: Indices
     pointers, columns = compressed(matrix)
     flat = columns.tolist()
-    return [tuple(flat[start:end]) for start, end in zip(pointers[:-1], pointers[1:], strict=True)]
+    return [tuple(flat[start:end]) for start, end in pairwise(pointers.tolist())]
