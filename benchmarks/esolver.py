@@ -18,6 +18,9 @@ import time
 from pathlib import Path
 from typing import Any
 
+import bnc
+from exactlp import parse_number
+
 
 def solve(model: Path, time_limit: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
@@ -32,7 +35,8 @@ def solve(model: Path, time_limit: float) -> dict[str, Any]:
     seconds = moments.get("SOLVER", moments["end"]) - moments["SOLVER_READ_MPQ"]
     if "SOLVER" not in moments or not status:
         return {"status": "time_limit" if moments["end"] >= time_limit else "failed", "seconds": seconds}
-    return {"status": status[1].lower(), "objective": value and value[1], "seconds": seconds}
+    objective = value and str(parse_number(value[1]) + bnc.read(model).offset)  # it leaves the constant out
+    return {"status": status[1].lower(), "objective": objective, "seconds": seconds}
 
 
 def _timed_log(command: list[str], time_limit: float) -> dict[str, float]:

@@ -53,7 +53,7 @@ def tables(runs: Mapping[str, Mapping[str, Run]], listed: Mapping[str, Mapping[s
             f"{len(right[label])} of {len(listed)}",
             totals[label],
             totals[label] / totals[PEER] if totals.get(PEER) else None,
-            max(map(megabytes, own.values())),
+            None if label == PEER else max(map(megabytes, own.values())),  # there, the wrapper's
         ]
         for label, own in runs.items()
     ]

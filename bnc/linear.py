@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -58,9 +58,7 @@ class LPResult(Result):
         return {name: fraction(self.point.get(name, 0)) for name in self.model.variable_names}
 
     def to_json(self) -> dict[str, Any]:
-        common = Result(
-            **{name: getattr(self, name) for name in Result.__dataclass_fields__},
-        ).to_json()
+        common = Result.to_json(replace(self, point=None))  # Fractions are slow to make of long numbers
         vectors = {"solution": self.point, "duals": self.duals, "farkas": self.farkas, "ray": self.ray}
         for key, vector in vectors.items():
             common[key] = None if vector is None else {name: str(value) for name, value in vector.items()}
@@ -99,7 +97,7 @@ def solve_lp(model: Model, *, tolerance: Any = None, time_limit: float | None = 
 
 def _answer(model: Model, program: exactlp.Program, solution: exactlp.Solution) -> dict[str, Any]:
     sign = -1 if model.maximize else 1
-    answer = {
+    answer: dict[str, Any] = {
         "status": "time_limit" if solution.status == "stopped" else solution.status,
         "point": _by_name(model.variable_names, solution.x),
         "duals": _by_name(model.row_names, solution.duals and [sign * dual for dual in solution.duals]),

@@ -31,7 +31,8 @@ class Scaled:
         self.cost = np.concatenate([program.cost.floats, np.zeros(rows)])
         self.lower = np.concatenate([program.lower.floats, program.row_lower.floats])
         self.upper = np.concatenate([program.upper.floats, program.row_upper.floats])
-        self.units, self.cost_unit = np.zeros(columns + rows, dtype=np.int64), 0
+        self.units: Indices = np.zeros(columns + rows, dtype=np.int64)
+        self.cost_unit = 0
         with np.errstate(over="ignore", under="ignore"):
             if np.abs(_exponents(self.matrix.data)).max(initial=0) > _COMFORTABLE:
                 self.units = _equilibrate(program)

@@ -101,6 +101,7 @@ class LiftedFactors:
             part.eliminate_zeros()
         higher = sparse.hstack(parts[:0:-1]) if depth else sparse.csr_array((size, size))
         matrices = [modular.kernel_rows(matrix) for matrix in (lower, upper, parts[0], higher)]
+        lower, upper, lowest, higher = matrices
         most_steps = 1 + modular.WORK_PER_CALL // (8 * size + sum(len(values) for _, _, values in matrices))
         side_digits = _digits(side, self._prime, self._deadline)
         carry, history, done = np.zeros(size, dtype=np.int64), np.zeros(depth * size, dtype=np.int32), 0
@@ -111,7 +112,7 @@ class LiftedFactors:
             for step, digit in zip(range(steps), side_digits, strict=False):
                 block[step] = digit
             digits = np.concatenate([history, block.ravel()])
-            modular.lift(matrices[0], self._lu.inverses, *matrices[1:], block, carry, digits, self._prime)
+            modular.lift(lower, self._lu.inverses, upper, lowest, higher, block, carry, digits, self._prime)
             history, done = digits[steps * size :], done + steps
             yield digits[depth * size :].reshape(steps, size)
 

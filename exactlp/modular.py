@@ -16,6 +16,7 @@ from exactlp.deadline import Deadline
 from exactlp.rationals import Indices
 
 Rows: TypeAlias = tuple[Indices, Indices, Indices]  # a CSR matrix as the kernels take it
+Word: TypeAlias = Any  # a 64-bit integer; a plain literal would make numba compile another signature
 WORK_PER_CALL = 10_000_000  # multiplications, before a kernel returns for a look at the deadline
 
 _START, _LENGTH, _ROOM, _COUNT, _HEAD, _SLOT, _PIVOT_ROW, _PIVOT_COLUMN, _INVERSE = range(9)
@@ -78,7 +79,7 @@ def _residue(value: int, prime: int, reciprocal: float) -> int:
 
 
 @njit(cache=True)
-def _find(table: Indices, entries: Indices, row: int, column: int) -> int:
+def _find(table: Indices, entries: Indices, row: Word, column: Word) -> Word:
     """Where a row that is still active stores a column's entry, or -1."""
     for place in range(table[_START, row], table[_START, row] + table[_LENGTH, row]):
         if entries[place, 0] == column:
@@ -87,7 +88,7 @@ def _find(table: Indices, entries: Indices, row: int, column: int) -> int:
 
 
 @njit(cache=True)
-def _sparsest(counts: Indices, start: int, enough: int) -> int:
+def _sparsest(counts: Indices, start: Word, enough: Word) -> Word:
     """A position with the least positive count, or with one as low as `enough`; -1 if there is none."""
     best, position = -1, start
     for _ in range(len(counts)):
@@ -144,7 +145,8 @@ def _eliminate(
         work += used[_WANTED] - used[_ENTRIES] + len(count) // 8
 
         place = _find(table, entries, row, column)
-        inverse, power, exponent = 1, np.int64(entries[place, 1]), prime - 2
+        inverse: Word = 1
+        power, exponent = np.int64(entries[place, 1]), prime - 2
         while exponent:  # Fermat's little theorem
             if exponent & 1:
                 inverse = inverse * power % prime

@@ -197,7 +197,7 @@ class Rationals:
     def below(self) -> Floats:
         """Doubles that do not exceed the entries."""
         floats = self.floats.copy()
-        for position in np.flatnonzero(self.inexact()):
+        for position in np.flatnonzero(self.inexact()).tolist():
             floats[position] = float_below(self[position])
         return floats
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,15 +43,14 @@ def _run(args: Namespace) -> int:
     from bnc.linear import solve_lp
 
     result = solve_lp(bnc.read(args.model), tolerance=args.tolerance, time_limit=args.time_limit)
-    with uninterrupted():
+    # The steps run from the last to the first, each of them even if one before it has failed.
+    with uninterrupted(), ExitStack() as steps:
         args.finished = True
-        try:
-            if args.json:
-                write_json(args.json, result.to_json())
-        finally:
-            if args.solution:
-                _save_point(args.solution, result)
-    say(args, _summary(result, args.tolerance))
+        steps.callback(say, args, _summary(result, args.tolerance))
+        if args.solution:
+            steps.callback(_save_point, args.solution, result)
+        if args.json:
+            steps.callback(write_json, args.json, result.to_json())
     if args.iis:
         say(args, _subsystem(result))
     if not args.solution and not args.quiet:
