@@ -25,8 +25,10 @@ _KNOWN_METRICS = 600
 _QUICK_ROUNDS, _MOST_ROUNDS = 14, 300
 _MOST_TRIES = 2000
 # Temperatures are overloads, in units of a typical link's capacity. Each cycle cools from one to the other.
-_HOT, _COLD = 0.05, 0.008
-_CYCLE_PER_LINK = 8
+_HOT, _COLD = 0.06, 0.012
+_CYCLE_PER_LINK = 4
+# The overload that it counts as to miss a cut of the LP by one link.
+_RULE_PENALTY = 0.12
 _UNLIMITED = 1e9
 
 
@@ -67,8 +69,10 @@ class Annealing:
         self._needs, self._learnt = np.zeros(_KNOWN_METRICS, np.float32), 0
         self._round_work = 8 * len(network.origins) * len(usable) + 200 * len(network.traffic) + 1000
         self._rng = rng
+        self.follow(np.zeros((0, formulation.first_flow)), np.zeros(0))
         self._stand_at(self._best_options(-sizes, uses[RISK]))
-        self.work = self.steps = 0
+        self.work = self.steps = self.cycle_start = 0
+        self.cycle = _CYCLE_PER_LINK * len(usable)
         #: True once there is nothing left to look for.
         self.exhausted = False
 
@@ -83,6 +87,22 @@ class Annealing:
         """Go on from a random rounding of a point of the model."""
         shares = np.maximum(x[self._columns], 1e-9)
         self._stand_at(self._best_options(self._rng.exponential(size=len(shares)) / shares**2))
+        self.cycle_start = self.steps
+
+    def follow(self, matrix: Floats, lower: Floats) -> None:
+        """Penalise designs that miss the rows `matrix y >= lower`, over the model's option columns.
+
+        A design can be overloaded by a hair and yet be a whole link short. Rounded cuts tell the two apart.
+        """
+        terms = matrix[:, self._columns].T
+        spans = np.maximum.reduceat(terms, self._firsts) - np.minimum.reduceat(terms, self._firsts)
+        scales = _RULE_PENALTY / np.maximum(spans.max(axis=0), 1e-9)
+        self._rules = moves.Rules(
+            np.ascontiguousarray(terms * scales, np.float32), (lower * scales).astype(np.float32)
+        )
+
+    def _penalty(self, choice: Indices) -> float:
+        return float(np.maximum(self._rules.sides - self._rules.terms[choice].sum(axis=0), 0).sum())
 
     def aim_below(self, cost: float) -> None:
         self._limits[COST] = min(cost / self._scales[COST] * (1 - 1e-9) - 1e-9, _UNLIMITED)
@@ -96,9 +116,9 @@ class Annealing:
         self.steps += 1
         self.work += 30_000
         use = self._use(self._choice)
-        cooled = self.steps / (_CYCLE_PER_LINK * len(self._choice)) % 1
+        cooled = (self.steps - self.cycle_start) / self.cycle % 1
         temperature = _HOT * (_COLD / _HOT) ** cooled
-        ceiling = self._overload + temperature * self._rng.exponential() + balancing.TOLERANCE
+        ceiling = self._overload + self._penalty(self._choice) + temperature * self._rng.exponential()
         limits = self._limits
         if (use > limits).any():  # any step back towards the limits is taken, first for the cost
             limits, ceiling = np.maximum(limits, use + 1e-9), math.inf
@@ -108,6 +128,7 @@ class Annealing:
         if self._evaluated and (choice == self._choice).all():
             self._overload += 0.1 * temperature
             return None
+        ceiling = max(ceiling - self._penalty(choice), balancing.TOLERANCE)
         capacities, before = self._menu.capacities[choice], balancing.copied(self._flows)
         verdict, proved = self._balance(capacities, ceiling, _QUICK_ROUNDS, expired)
         overload = float(np.linalg.norm(np.maximum(self._flows.loads - capacities, 0)))
@@ -131,6 +152,7 @@ class Annealing:
             self._flows.loads,
             self._metrics,
             self._needs[:known],
+            self._rules,
             min(ceiling, _UNLIMITED),
             0.2 * self._rng.random(),
             tries,

@@ -10,16 +10,20 @@ import numpy as np
 from gmpy2 import mpq
 
 import bnc
+from exactlp.rationals import Floats
 from problems.broadband import balancing
 from problems.broadband.annealing import WORK_PER_SECOND, Annealing, Found
 from problems.broadband.formulation import Formulation
 
 # The two long runs, before and after the root's LP, each take about this share of the time limit at most.
 _OPENING_SHARE, _LONGEST_OPENING = 0.2, 20.0
-_PATIENCE_PER_LINK = 12
-# The work of a node's LP, roughly, per flow variable; and the most and least that the search adds to it.
-_NODE_WORK = 2000
-_EAGER, _IDLE = 1.0, 0.04
+# They also end after this many cooling cycles without success.
+_PATIENCE = 2, 6
+# The work of a node's LP, roughly, per flow variable. In the tree the annealing works as much again;
+# half as much after `_TIRING_CYCLES` without success, and so on down to `_IDLE_SHARE`.
+_NODE_WORK = 5000
+_TIRING_CYCLES, _IDLE_SHARE = 25, 0.04
+_MOST_CUTS = 300
 _HEADROOM = 3e-4
 _MOST_PATH_ENTRIES = 30_000_000
 
@@ -40,7 +44,7 @@ class DesignHeuristic(bnc.Heuristic):
     def _reset(self) -> None:
         self._search: Annealing | None = None
         self._has_seen_point = False
-        self._last_node = self._last_success = self._last_restart = 0
+        self._last_node = self._last_success = 0
         self._allowance = 0.0
 
     def propose(self, node: bnc.Node) -> Iterator[list[Any]]:
@@ -50,22 +54,24 @@ class DesignHeuristic(bnc.Heuristic):
         )
         if not 0 < entries <= _MOST_PATH_ENTRIES or not all(self._formulation.usable):
             return
+        if self._search and node.has_point and node.round <= 1 and not node.number:
+            return  # the root's point is a better start once it has had its cuts
         is_opening = self._search is None or (node.has_point and not self._has_seen_point)
         search = self._search = self._search or Annealing(self._formulation, node.rng.spawn(1)[0])
         self._has_seen_point |= node.has_point
-        patience = _PATIENCE_PER_LINK * len(network.links)
+        patience = math.inf
         if is_opening:
             self._allowance, self._last_success = search.work + self._opening, search.steps
+            patience = search.cycle * _PATIENCE[node.has_point]
         else:
-            share = max(_IDLE, _EAGER / (1 + ((search.steps - self._last_success) / (10 * patience)) ** 2))
+            idle = (search.steps - self._last_success) / (_TIRING_CYCLES * search.cycle)
             nodes = max(node.number - self._last_node, 0)
-            earned = share * nodes * _NODE_WORK * len(network.origins) * len(network.links)
-            self._allowance += min(earned, self._opening)
+            earned = nodes * _NODE_WORK * len(network.origins) * len(network.links)
+            self._allowance += min(earned * max(_IDLE_SHARE, 1 / (1 + idle**2)), self._opening)
         self._last_node = node.number
-        if node.has_point and search.steps - max(self._last_success, self._last_restart) >= patience // 2:
-            search.restart(node.x)
-            self._last_restart = search.steps
-        yield from self._run(node, search, patience if is_opening else math.inf)
+        if node.has_point and search.work < self._allowance:
+            search.follow(*_design_cuts(node.rows, self._formulation.first_flow))
+        yield from self._run(node, search, patience)
         self._allowance = min(self._allowance, search.work)
 
     def _run(self, node: bnc.Node, search: Annealing, patience: float) -> Iterator[list[Any]]:
@@ -76,6 +82,8 @@ class DesignHeuristic(bnc.Heuristic):
         while not (search.exhausted or node.expired()):
             if search.work >= self._allowance or search.steps - self._last_success > patience:
                 break
+            if node.has_point and search.steps - max(self._last_success, search.cycle_start) >= search.cycle:
+                search.restart(node.x)
             if found := search.advance(node.expired):
                 pending, self._last_success = [found, *pending[:2]], search.steps
             if pending and search.work >= next_offer:
@@ -107,3 +115,13 @@ class DesignHeuristic(bnc.Heuristic):
 
 def _best_cost(node: bnc.Node) -> float:
     return math.inf if node.incumbent is None else float(node.incumbent.objective)
+
+
+def _design_cuts(rows: bnc.Rows, option_columns: int) -> tuple[Floats, Floats]:
+    """The LP's cuts on the options alone, as a dense matrix and its lower sides."""
+    on_others = np.diff(rows.matrix[:, option_columns:].indptr) > 0
+    cuts = np.flatnonzero((np.arange(len(rows)) >= rows.from_model) & ~rows.local & ~on_others)
+    cuts = cuts[: min(_MOST_CUTS, _MOST_PATH_ENTRIES // 10 // option_columns)]
+    has_lower = np.isfinite(rows.lower[cuts])
+    matrix = rows.matrix[cuts][:, :option_columns].toarray() * np.where(has_lower, 1, -1)[:, None]
+    return matrix, np.where(has_lower, rows.lower[cuts], -rows.upper[cuts])

@@ -21,6 +21,13 @@ class Menu(NamedTuple):
     uses: Floats
 
 
+class Rules(NamedTuple):
+    """Cuts of the LP: `sum(terms[option, r] for the options taken) >= sides[r]`, scaled to a penalty."""
+
+    terms: Floats
+    sides: Floats
+
+
 @njit(cache=True, fastmath=True)
 def best_neighbour(
     menu: Menu,
@@ -29,6 +36,7 @@ def best_neighbour(
     loads: Floats,
     lengths: Floats,
     needs: Floats,
+    rules: Rules,
     ceiling: float,
     load_weight: float,
     tries: int,
@@ -38,19 +46,22 @@ def best_neighbour(
 
     A neighbour enlarges one link, by preference an overloaded one, and others give back what that takes.
     Column `r` of `lengths`, with `needs[r]`, is a metric inequality of unit norm, so its violation
-    is a lower bound on the overload. Neighbours for which one exceeds `ceiling` are left out.
+    is a lower bound on the overload. That, plus the penalty for broken rules, must not exceed `ceiling`.
     """
     np.random.seed(seed)
     links, capacities, uses, known = menu.links, menu.capacities, menu.uses, len(needs)
     missing, after = np.empty(known, np.float32), np.empty(known, np.float32)
     for row in range(known):
         missing[row] = needs[row]
+    terms, short, short_after = rules.terms, rules.sides.copy(), rules.sides.copy()
     over_cost, over_risk = -limits[COST], -limits[RISK]
     for link in range(len(choice)):
         over_cost += uses[COST, choice[link]]
         over_risk += uses[RISK, choice[link]]
         for row in range(known):
             missing[row] -= np.float32(capacities[choice[link]]) * lengths[link, row]
+        for rule in range(len(short)):
+            short[rule] -= terms[choice[link], rule]
 
     # The options that enlarge an overloaded link, that enlarge any, that save cost, and that save risk.
     kinds, sizes = np.empty((4, len(links)), np.int64), np.zeros(4, np.int64)
@@ -96,6 +107,18 @@ def best_neighbour(
             spill -= max(0.0, loads[link] - capacities[choice[link]])
         if count == 0 or cost > 0 or risk > 0 or load_weight * spill >= best_score:
             continue
+        for rule in range(len(short)):
+            short_after[rule] = short[rule]
+        for at in range(count):
+            new, old = changes[at], choice[links[changes[at]]]
+            for rule in range(len(short)):
+                short_after[rule] += terms[old, rule] - terms[new, rule]
+        penalty = np.float32(0)
+        for rule in range(len(short)):
+            penalty += max(short_after[rule], np.float32(0))
+        allowed = np.float32(min(ceiling, best_score - load_weight * spill) - penalty)
+        if allowed < 0:
+            continue
         for row in range(known):
             after[row] = missing[row]
         for at in range(count):
@@ -103,7 +126,7 @@ def best_neighbour(
             growth = np.float32(capacities[changes[at]] - capacities[choice[link]])
             for row in range(known):
                 after[row] -= growth * lengths[link, row]
-        allowed, beyond = np.float32(min(ceiling, best_score - load_weight * spill)), 0
+        beyond = 0
         for row in range(known):  # a count is quicker than a maximum, and settles most neighbours
             beyond += after[row] > allowed
         if beyond:
@@ -111,7 +134,7 @@ def best_neighbour(
         bound = 0.0
         for row in range(known):
             bound = max(bound, after[row])
-        best_score = bound + load_weight * spill
+        best_score = bound + penalty + load_weight * spill
         for link in range(len(choice)):
             best[link] = choice[link]
         for at in range(count):

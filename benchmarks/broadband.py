@@ -1,0 +1,201 @@
+"""Microwave backhaul: known optima, the closures and the paper's figure, HiGHS and SCIP, and 100 nodes."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import math
+from fractions import Fraction
+from typing import Any
+
+import bnc
+from benchmarks import common
+from bnc.studies import Comparison, Instance, Run, Setting, Study, Table
+from problems import broadband, plotting
+
+GRID1, GRID3 = "larsson-yuan-grid1.txt", "larsson-yuan-grid3.txt"
+FAMILIES = {"cutset": "cutset", "shifted": "shifted-cutset", "both": "cutset,shifted-cutset"}
+#: The paper's model, and no reduction of it, so that the root bound is the family's closure.
+CLOSURE = "--plain --root-only --no-presolve --no-heuristics --root-rounds 1000"
+#: For each count of links at high modulation, the least epsilon of three decimals that allows it.
+EPSILONS = {n: str(math.ceil(1000 * (1 - Fraction(999, 1000) ** n)) / 1000) for n in range(10, 81, 10)}
+HEADER = ["instance", "solver", "status", "cost", "bound", "gap %", "root bound", "nodes", "seconds", "MB"]
+
+
+def listed(args: argparse.Namespace) -> list[dict[str, str]]:
+    with open(args.data / "broadband" / "optima.csv") as file:
+        return list(csv.DictReader(file))
+
+
+def label(file: str, epsilon: str) -> str:
+    return f"{file.removesuffix('.txt').removeprefix('larsson-yuan-')} at {epsilon}"
+
+
+def instance(args: argparse.Namespace, file: str, epsilon: str) -> Instance:
+    known = [
+        row
+        for row in listed(args)
+        if (row["file"], row["epsilon"], row["kind"]) == (file, epsilon, "optimal")
+    ]
+    words = ["broadband", args.data / "broadband" / file, "--epsilon", epsilon]
+    return Instance(label(file, epsilon), words, optimum=known[0]["cost"] if known else None)
+
+
+def solved(args: argparse.Namespace, name: str, cases: list[tuple[str, str]], seconds: float) -> Comparison:
+    instances = [instance(args, *case) for case in cases]
+    return common.run(Study(instances, [Setting("bnc")], time_limit=seconds, name=name), args)
+
+
+def amount(value: Any) -> str | None:
+    return None if value is None else f"{float(value):.2f}".removesuffix(".00")
+
+
+def gap(run: Run) -> float:
+    if run.objective is None or run.bound is None:
+        return math.inf
+    return 100 * (1 - run.bound / float(run.objective))
+
+
+def figures(comparison: Comparison, run: Run) -> list[Any]:
+    status = "WRONG" if comparison.wrong(run) else run.status
+    bounds = amount(run.objective), amount(run.bound), f"{gap(run):.1f}", amount(run.result.get("root_bound"))
+    megabytes = None if run.peak_memory is None else run.peak_memory // 2**20
+    return [run.instance, run.setting, status, *bounds, run.nodes, run.seconds, megabytes]
+
+
+def small_grids(args: argparse.Namespace) -> list[Table]:
+    cases = [row for row in listed(args) if row["file"] != GRID1]
+    ours = solved(args, "small", [(row["file"], row["epsilon"]) for row in cases], args.time_limit)
+    rows = [
+        [
+            *figures(ours, ours.get(label(row["file"], row["epsilon"]), "bnc")),
+            f"{row['cost']} ({row['kind']})",
+        ]
+        for row in cases
+    ]
+    return [Table("The small grids", [*HEADER, "listed"], rows)]
+
+
+def main_runs(args: argparse.Namespace) -> Comparison:
+    cases = [(GRID1, row["epsilon"]) for row in listed(args) if row["file"] == GRID1]
+    if "ours" not in args:  # several parts use them
+        args.ours = solved(args, "ours", cases, args.time_limit)
+    return args.ours
+
+
+def closures(args: argparse.Namespace) -> list[Table]:
+    """The listed closures, and the paper's Figure 1(a) against the best costs that we find."""
+    instances = [instance(args, GRID1, epsilon) for epsilon in EPSILONS.values()]
+    settings = [
+        Setting(name, f"{CLOSURE} --separation exact --separators {names}")
+        for name, names in FAMILIES.items()
+    ]
+    first = [label(GRID1, EPSILONS[10])]
+    settings.append(
+        Setting("both, heuristic", f"--root-only --no-heuristics --separators {FAMILIES['both']}", only=first)
+    )
+    if args.program:
+        words = f"{CLOSURE} --separation program --separators {FAMILIES['both']} --time-limit 1800"
+        settings.append(Setting("both, program", words, only=first))
+    roots = common.run(Study(instances, settings, time_limit=5 * args.time_limit, name="closures"), args)
+    known = {label(GRID1, row["epsilon"]): row for row in listed(args) if row["file"] == GRID1}
+    checks = [
+        [
+            run.instance,
+            run.setting,
+            amount(run.result.get("root_bound")),
+            known[run.instance][f"{run.setting.partition(',')[0]}_closure"],
+            run.seconds,
+        ]
+        for run in roots.runs
+        if run.instance in known
+    ]
+    others = [(GRID1, epsilon) for epsilon in EPSILONS.values() if label(GRID1, epsilon) not in known]
+    searches = {
+        run.instance: run
+        for run in [*main_runs(args).runs, *solved(args, "others", others, args.time_limit / 2).runs]
+    }
+    rows = []
+    for count, epsilon in EPSILONS.items():
+        runs = [
+            *(roots.get(label(GRID1, epsilon), name) for name in FAMILIES),
+            searches[label(GRID1, epsilon)],
+        ]
+        lp, best = runs[0].result.get("lp_bound"), runs[-1].objective
+        bounds = [run.result.get("root_bound") for run in runs]
+        closed = [None if None in (b, lp, best) else 100 * (b - lp) / (float(best) - lp) for b in bounds]
+        rows.append([count, amount(lp), amount(best), *closed])
+    header = ["links at high modulation", "LP", "best cost", *FAMILIES, "all separators"]
+    draw(header, rows, args)
+    return [
+        Table("Closures", ["instance", "family", "root bound", "listed", "seconds"], checks),
+        Table("Gap closed at the root, in %", header, rows),
+    ]
+
+
+def draw(header: list[str], rows: list[list[Any]], args: argparse.Namespace) -> None:
+    figure = plotting.new_figure(7, 4.5)
+    axes = figure.add_subplot(
+        xlabel=header[0], ylabel="gap closed at the root, %", title="larsson-yuan-grid1"
+    )
+    for column, marker in enumerate("s^oD", 3):
+        axes.plot(
+            [row[0] for row in rows], [row[column] for row in rows], marker=marker, label=header[column]
+        )
+    axes.set_ylim(0, 100)
+    axes.grid(alpha=0.3)
+    axes.legend()
+    plotting.save_figure(figure, args.out / "gap-closed.png")
+
+
+def peers(args: argparse.Namespace) -> list[Table]:
+    ours, network = main_runs(args), broadband.read_network(args.data / "broadband" / GRID1)
+    models = []
+    for run in ours.runs:
+        epsilon = run.instance.rpartition(" ")[2]
+        bnc.write(
+            broadband.build_model(network, epsilon, plain=True), path := args.out / f"grid1-{epsilon}.mps"
+        )
+        models.append(Instance(run.instance, ["solve", path]))
+    solvers = [common.peer("highs"), common.peer("scip")]
+    theirs = common.run(Study(models, solvers, time_limit=args.time_limit, name="peers"), args)
+    rows = []
+    for run in ours.runs:
+        rows.append([*figures(ours, run), None])
+        for other in (theirs.get(run.instance, solver.name) for solver in solvers):
+            is_ahead = gap(run) < gap(other) and run.objective <= (other.objective or math.inf) * (1 + 1e-9)
+            rows.append([*figures(theirs, other), ("yes" if is_ahead else "NO") if other.result else None])
+    return [Table("Beside the peers on the plain model", [*HEADER, "ours is no dearer, with less gap"], rows)]
+
+
+def proof(args: argparse.Namespace) -> list[Table]:
+    ours = main_runs(args)
+    if ours.get(label(GRID1, "0.01"), "bnc").status != "optimal":
+        ours = solved(args, "proof", [(GRID1, "0.01")], 10 * args.time_limit)
+    run = ours.get(label(GRID1, "0.01"), "bnc")
+    found = [seconds for seconds, _, cost, _ in run.result.get("history", ()) if cost == run.objective]
+    return [Table("The proof", [*HEADER, "found after"], [[*figures(ours, run), min(found, default=None)]])]
+
+
+def large(args: argparse.Namespace) -> list[Table]:
+    ours = solved(args, "large", [(GRID3, "0.01")], args.time_limit)
+    return [Table("100 nodes, with the demands unscaled", HEADER, [figures(ours, run) for run in ours.runs])]
+
+
+PARTS = {part.__name__: part for part in (small_grids, closures, peers, proof, large)}
+
+
+def main() -> None:
+    flags = common.parser("broadband", __doc__)
+    flags.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    flags.add_argument("--program", action="store_true", help="also separate by the auxiliary program")
+    args = flags.parse_args()
+    args.data, args.out = args.data.resolve(), args.out.resolve()
+    args.out.mkdir(parents=True, exist_ok=True)
+    for name in args.parts:
+        for table in PARTS[name](args):
+            print(table.markdown(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
