@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +48,8 @@ def _run(args: Namespace) -> int:
     kind = plugin_class(args.name)
     models = [bnc.read(path) for path in args.model] if args.model else None
     options = {"examples": args.examples, "seed": args.seed}
+    if sys.stderr.isatty() and not args.quiet:
+        print(f"Testing {args.name}. A first run also compiles kernels.", file=sys.stderr)
     failure = None
     try:
         if issubclass(kind, bnc.Propagator) and not issubclass(kind, bnc.Separator):

@@ -40,7 +40,8 @@ def enumerate_assignments(model: Model) -> Floats:
     with np.errstate(invalid="ignore"):
         least = np.where(matrix > 0, matrix * lower, np.where(matrix < 0, matrix * upper, 0.0))
         most = np.where(matrix > 0, matrix * upper, np.where(matrix < 0, matrix * lower, 0.0))
-    noise = _NOISE * sum(np.where(np.isinf(part), 0.0, abs(part)).sum(axis=1) for part in (least, most))
+    sizes = np.nan_to_num(abs(np.hstack([least, most])), posinf=0.0)
+    noise = _NOISE * sizes.sum(axis=1)
     small = max(abs(lower[integers]).max(initial=0), abs(upper[integers]).max(initial=0)) < 2**24
     table = np.zeros((1, 0), dtype=np.float32 if small else np.float64)
     for depth, j in enumerate(integers):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -68,6 +68,15 @@ class Draft:
         self.lower[j], self.upper[j] = sorted(
             (end - shift) / factor for end in (self.lower[j], self.upper[j])
         )
+
+    def reorder(self, columns: Sequence[int], rows: Sequence[int]) -> None:
+        position = {j: k for k, j in enumerate(columns)}
+        self.rows = [{position[j]: a for j, a in self.rows[i].items()} for i in rows]
+        for side in (self.row_lower, self.row_upper):
+            side[:] = [side[i] for i in rows]
+        for vector in (self.cost, self.lower, self.upper):
+            vector[:] = [vector[j] for j in columns]
+        self.integer = [self.integer[j] for j in columns]
 
     def model(self) -> Model:
         matrix = np.zeros((len(self.rows), len(self)))

@@ -14,7 +14,7 @@ from bnc.plugins.cuts import Cut
 from bnc.search.rows import safe_bounds, safe_rows
 from bnc.testing.case import Case, Scene
 from bnc.testing.recipes import chance
-from bnc.testing.scene_node import ITERATION_LIMIT, BadScene, SceneNode, in_doubles
+from bnc.testing.scene_node import ITERATION_LIMIT, BadScene, SceneNode, in_doubles, scaled_lp
 from bnc.testing.solutions import Box, Solutions
 from bnc.testing.trials import PropagatorTrial, Subject, Trial
 from exactlp import Deadline, highs
@@ -86,7 +86,7 @@ class _Explorer:
         """Costs with distinct optimal vertices, fractional ones first. One warm LP screens them."""
         model, rows = self.model, safe_rows(self.model)
         sign = -1.0 if model.maximize else 1.0
-        lp = highs.backend()(sign * model.cost, rows.matrix, rows.lower, rows.upper, *safe_bounds(model))
+        lp, _ = scaled_lp(sign * model.cost, rows, safe_bounds(model))
         wanted: list[Floats] = []
         others: list[Floats] = []
         for attempt in range(_OBJECTIVES):

@@ -292,8 +292,8 @@ def facility_location(random: Random) -> Draft:
             {**dict(zip(shares, demands, strict=True)), draft.variable(random.randint(3, 20)): -capacity},
             upper=0,
         )
-    for shares in zip(*serves, strict=True):
-        draft.row(_ones(shares), 1, 1)
+    for suppliers in zip(*serves, strict=True):
+        draft.row(_ones(suppliers), 1, 1)
     return draft
 
 

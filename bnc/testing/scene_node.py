@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from bnc.errors import InputError
 from bnc.model.model import Model
@@ -49,6 +50,20 @@ def in_doubles(cut: Cut, size: int) -> bool:
     return any(coefficients) and all(float(value) == value for value in coefficients)
 
 
+def scaled_lp(cost: Floats, rows: Rows, box: Box) -> tuple[highs.FloatLP, Floats]:
+    """The LP and its rows' factors. Unscaled, a tiny row would vanish in the solver's tolerance."""
+    largest = np.zeros(len(rows))
+    owners = np.repeat(np.arange(len(rows)), np.diff(rows.indptr))
+    np.maximum.at(largest, owners, abs(rows.data))
+    factors = np.ldexp(1.0, np.maximum(1 - np.frexp(largest)[1], 0))
+    matrix = rows.matrix
+    if (factors != 1).any():
+        matrix = sparse.csr_array(
+            (rows.data * factors[owners], rows.indices, rows.indptr), shape=matrix.shape
+        )
+    return highs.backend()(cost, matrix, rows.lower * factors, rows.upper * factors, *box), factors
+
+
 class SceneNode(Node):
     def __init__(self, model: Model, scene: Scene, model_rows: Rows | None = None) -> None:
         self.model, self.scene = model, scene
@@ -80,12 +95,12 @@ class SceneNode(Node):
     def _solve(self) -> None:
         model, rows = self.model, self._rows
         sign = -1.0 if model.maximize else 1.0
-        self._lp = highs.backend()(sign * model.cost, rows.matrix, rows.lower, rows.upper, *self.box)
+        self._lp, self._factors = scaled_lp(sign * model.cost, rows, self.box)
         outcome = self._lp.solve(Deadline(), ITERATION_LIMIT)
         if outcome is not highs.Outcome.OPTIMAL:
             raise BadScene(f"the scene's LP has no optimum: it is {outcome.name.lower()}")
         self._x = _frozen(np.clip(self._lp.primal(), *self.box))
-        self._duals = _frozen(sign * self._lp.duals())
+        self._duals = _frozen(sign * self._factors * self._lp.duals())
         value = float(model.cost @ self._x) + float(model.offset)
         self._bound = value - sign * 1e-6 * (1 + abs(value))  # a bound must hold despite rounding
         variables = self._lp.basic_variables()
@@ -149,7 +164,8 @@ class SceneNode(Node):
     def tableau_multipliers(self, variable: int) -> Floats | None:
         if self.basic is None or variable not in self._positions:
             return None
-        return self._lp.basis_inverse_row(self._positions[variable])
+        row = self._lp.basis_inverse_row(self._positions[variable])
+        return None if row is None else row * self._factors
 
     def inputs(self) -> dict[str, Any]:
         """A copy of all that a plug-in must leave alone, by the name under which it sees it."""

@@ -7,6 +7,7 @@ import copy
 import dataclasses
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ from exactlp.rationals import Floats, rational
 MAX_ANSWERS = 100_000
 #: What an exact separator may overlook, unless it sets `min_violation`.
 MIN_VIOLATION = 1e-4
+_NUMBA_WRITE = re.compile(r"modify readonly array|setitem\(readonly array")
 
 
 @dataclass
@@ -209,7 +211,7 @@ def blamed(who: str, kind: str = "crashed") -> Iterator[None]:
         raise
     except Exception as error:
         text = str(error)
-        if "read-only" in text or "WRITEABLE" in text or ("readonly array" in text and "setitem" in text):
+        if "read-only" in text or "WRITEABLE" in text or _NUMBA_WRITE.search(text):
             hint = "The arrays of a node and its model are shared with the search: work on a .copy()."
             raise Fault("changed-input", f"{who} writes to a read-only input", hint=hint) from error
         summary = text.strip().partition("\n")[0]

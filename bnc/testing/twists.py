@@ -15,10 +15,12 @@ from bnc.testing.recipes import Recipe, hair
 
 
 def twisted(recipe: Recipe, random: Random) -> Draft:
-    """A model by the recipe, with no twist half of the time."""
+    """A model by the recipe, with no twist half of the time, and often in another order."""
     draft = recipe(random)
     for _ in range(random.choice((0, 0, 0, 0, 1, 1, 1, 2))):
         twist(random, draft, range(len(draft)))
+    if random.choice((False, True)):
+        draft.reorder(*(random.sample(range(size), size) for size in (len(draft), len(draft.rows))))
     return draft
 
 

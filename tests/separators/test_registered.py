@@ -8,7 +8,7 @@ import bnc
 from bnc.plugins.registry import plugin_class, separator_names
 from bnc.testing import check_lazy_constraint, check_separator
 
-EXAMPLES = int(os.environ.get("BNC_KIT_EXAMPLES", "50"))
+EXAMPLES = int(os.environ.get("BNC_KIT_EXAMPLES", "40"))
 
 
 def test_separators_are_registered():

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 import zoo
@@ -110,6 +111,26 @@ def test_a_crash_shows_the_line():
 
     with pytest.raises(Failure, match=r"raised IndexError(.|\n)*node\.x\[len\(node\.x\)\]"):
         check_separator(Crashes)
+
+
+def test_a_kernel_that_writes_to_the_point_has_changed_an_input():
+    @numba.njit
+    def clear(x):
+        x[0] = 0.0
+
+    class Clears(bnc.Separator):
+        def separate(self, node):
+            clear(node.x)
+
+    with pytest.raises(Failure, match="writes to a read-only input"):
+        check_separator(Clears, Case(KNAPSACK, scenes=[Scene()]))
+
+
+def test_a_tiny_row_binds_and_has_its_multiplier():
+    node = testing.make_node(KNAPSACK.replace(matrix=np.full((1, 3), 5 * 2.0**-40), row_upper=12 * 2.0**-40))
+    assert node.x == pytest.approx([1, 1, 0.4])
+    assert node.tableau_row(2).coefficients == pytest.approx([1, 1, 1])
+    assert node.reduced_costs == pytest.approx([2, 1, 0])
 
 
 def test_implications_are_offered_to_who_asks():
