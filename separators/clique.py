@@ -59,9 +59,7 @@ class Clique(bnc.Separator):
             return
         size = 2 * len(system.data)
         conflicts = _Conflicts(*np.empty((4, size), np.int64), *np.empty((2, size)), np.full(2 * n, -1))
-        _list_conflicts(
-            system, node.rows.from_model, len(node.rows), conflicts, np.empty(n, np.int64), np.empty(n)
-        )
+        _list_conflicts(system, len(node.rows), conflicts, np.empty(n, np.int64), np.empty(n))
 
         literals = np.concatenate([2 * fractional, 2 * fractional + 1])
         values = np.concatenate([above[fractional], 1 - above[fractional]])
@@ -80,11 +78,11 @@ class Clique(bnc.Separator):
 
 @kernel
 def _list_conflicts(
-    system: System, first_cut: int, end_of_cuts: int, conflicts: _Conflicts, order: Indices, keys: Floats
+    system: System, end_of_cuts: int, conflicts: _Conflicts, order: Indices, keys: Floats
 ) -> None:
     size = 0
     for row in range(len(system.unit)):
-        if first_cut <= row < end_of_cuts:
+        if system.from_model <= row < end_of_cuts:
             continue
         start, end = system.indptr[row], system.indptr[row + 1]
         for sign in range(-1, 2, 2):

@@ -3,7 +3,7 @@
 The tableau row of a fractional basic variable only suggests weights for the LP's rows. Their combination is
 formed anew with error bounds, so the cut is valid however inexact the weights are. Rounding it with the
 divisor 1 is Gomory's cut (Gomory, RAND RM-2597, 1960; in safe arithmetic, Cook, Dash, Fukasawa and
-Goycoolea, INFORMS Journal on Computing 21, 2009). Other divisors, variable bounds and lifted covers are
+Goycoolea, INFORMS Journal on Computing 21, 2009). Other divisors and variable bounds are
 tried too, and the most efficacious cut is kept. The arguments are in `separators.core`.
 """
 
@@ -14,16 +14,14 @@ from collections.abc import Iterator
 import numpy as np
 
 import bnc
-from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
+from separators.core.derive import ROUNDING, Combinations, Recipe, derive
 from separators.core.system import System, system_of, variable_bounds_of
 
 _LEAST_FRACTION = 1e-3
-_MOST_ROWS = 100
+_MOST_ROWS = 200
 # A tableau row costs a pass over the LP's rows at least.
 _MOST_MULTIPLIERS = 2_000_000
-_RECIPE = Recipe(
-    plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True, effort=20, patience=20
-)
+_RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING, effort=30, patience=20)
 
 
 class Gomory(bnc.Separator):
@@ -33,20 +31,21 @@ class Gomory(bnc.Separator):
     default = True
     in_tree = False
 
-    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
+    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         system = system_of(node)
-        combinations = tableau_combinations(node, system)
-        if combinations.size[0]:
-            yield derive(system, variable_bounds_of(system), combinations, _RECIPE)
+        bounds = variable_bounds_of(system)
+        # The sign of a row matters only to the choice among variable bounds.
+        recipe = _RECIPE._replace(both_signs=bool((bounds.row >= 0).any()))
+        yield from derive(system, bounds, _tableau_combinations(node, system), recipe)
 
 
-def tableau_combinations(node: bnc.Node, system: System) -> Combinations:
+def _tableau_combinations(node: bnc.Node, system: System) -> Combinations:
     """The tableau rows of the most fractional variables."""
     fraction = np.abs(node.x - np.rint(node.x))
     candidates = np.flatnonzero(node.model.integer & (fraction > _LEAST_FRACTION))
     # The noise lets later rounds reach other rows.
     score = fraction[candidates] * (1 + node.rng.random(len(candidates)))
-    most = min(_MOST_ROWS, max(5, _MOST_MULTIPLIERS // (1 + len(node.rows))))
+    most = min(_MOST_ROWS, 30 + len(candidates) // 5, max(5, _MOST_MULTIPLIERS // (1 + len(node.rows))))
     supports, weights = [], []
     for variable in candidates[np.argsort(-score)[:most]].tolist():
         if node.expired():

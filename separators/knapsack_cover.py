@@ -25,9 +25,8 @@ class KnapsackCover(bnc.Separator):
     default = True
     in_tree = False
 
-    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
+    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         system = system_of(node)
         bounds = variable_bounds_of(system)
         rows = single_rows(node, system, bounds, flows=False)
-        if rows.size[0]:
-            yield derive(system, bounds, rows, _RECIPE)
+        yield from derive(system, bounds, rows, _RECIPE)

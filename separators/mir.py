@@ -1,6 +1,6 @@
 """Complemented mixed-integer rounding cuts from rows aggregated along paths.
 
-A path starts at a row that is tight at the LP point. While a continuous column of the combination lies
+A path starts at a row that is tight, or nearly so. While a continuous column of the combination lies
 strictly between its bounds, simple and variable, another tight row is added to cancel it. The first
 combination on the path that yields a violated rounding or cover ends it. See Marchand and Wolsey, Operations
 Research 49 (2001). Paths only suggest weights: the cuts' validity is argued in `separators.core`.
@@ -21,6 +21,7 @@ from separators.core.system import (
     System,
     VariableBounds,
     bound_distance,
+    is_binary,
     is_fractional,
     system_of,
     variable_bounds_of,
@@ -29,7 +30,7 @@ from separators.core.system import (
 _LONGEST_PATH = 6
 _MOST_PATHS = 3000
 _WORK = 2_000_000
-_RECIPE = Recipe(ROUNDING, ROUNDING | COVER_BY_LOAD, both_signs=True, effort=40)
+_RECIPE = Recipe(plain=0, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True, effort=40)
 
 
 class Mir(bnc.Separator):
@@ -39,15 +40,14 @@ class Mir(bnc.Separator):
     default = True
     in_tree = False
 
-    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
+    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         system = system_of(node)
         bounds = variable_bounds_of(system)
-        paths = path_combinations(node, system, bounds)
-        if paths.size[0]:
-            yield derive(system, bounds, paths, _RECIPE)
+        paths = _path_combinations(node, system, bounds)
+        yield from derive(system, bounds, paths, _RECIPE)
 
 
-def path_combinations(node: bnc.Node, system: System, bounds: VariableBounds) -> Combinations:
+def _path_combinations(node: bnc.Node, system: System, bounds: VariableBounds) -> Combinations:
     """Every beginning of every path, each following the shorter one."""
     rows, columns, entries = len(node.rows), system.columns, len(system.data)
     count = min(rows, _MOST_PATHS) * _LONGEST_PATH
@@ -57,7 +57,6 @@ def path_combinations(node: bnc.Node, system: System, bounds: VariableBounds) ->
     _walk(
         system,
         bounds,
-        node.rows.from_model,
         starts,
         noise,
         np.zeros(columns),
@@ -86,11 +85,22 @@ def _is_nearly_tight(system: System, row: int) -> bool:
     return False
 
 
+@inner
+def _bounds_a_continuous_column(system: System, row: int) -> bool:
+    """Such a row enters other paths by substitution, and needs none of its own."""
+    start = system.indptr[row]
+    if system.indptr[row + 1] != start + 2:
+        return False
+    first, second = system.indices[start], system.indices[start + 1]
+    return (is_binary(system, first) and not system.integer[second]) or (
+        is_binary(system, second) and not system.integer[first]
+    )
+
+
 @kernel
 def _walk(
     system: System,
     bounds: VariableBounds,
-    from_model: int,
     starts: Indices,
     noise: Floats,
     distance: Floats,
@@ -114,7 +124,9 @@ def _walk(
     for row in starts:
         if work > _WORK or paths.size[0] + _LONGEST_PATH > len(paths.follows):
             return
-        if not _is_tight(system, row) and not (row < from_model and _is_nearly_tight(system, row)):
+        if not _is_tight(system, row) and not (row < system.from_model and _is_nearly_tight(system, row)):
+            continue
+        if _bounds_a_continuous_column(system, row):
             continue
         clear(total)
         weight = 1.0
@@ -131,7 +143,7 @@ def _walk(
                 while entry >= 0:
                     other, factor = row_of[entry], -total.value[j] / system.data[entry]
                     cost = (system.indptr[other + 1] - system.indptr[other]) * (1 + noise[other])
-                    if other >= from_model:
+                    if other >= system.from_model:
                         cost *= 10
                     for used in range(end - length - 1, end):
                         if paths.rows[used] == other:

@@ -24,8 +24,8 @@ _MOST_ROWS = 1000
 _MOST_COLUMNS = 1000
 _MOST_SETS = 100
 _COSTLIEST = 0.9
-_WORK = 50_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=0, effort=10, patience=20)
+_WORK = 20_000_000
+_RECIPE = Recipe(plain=ROUNDING, substituted=0, effort=15, patience=20)
 
 
 class _Parities(NamedTuple):
@@ -46,7 +46,7 @@ class ZeroHalf(bnc.Separator):
     default = True
     in_tree = False
 
-    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
+    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         system = system_of(node)
         n, count = system.columns, len(node.rows)
         slacks = slice(n, n + count)
@@ -63,7 +63,7 @@ class ZeroHalf(bnc.Separator):
         sets = Combinations.empty(_MOST_SETS, _MOST_SETS * height)
         _find_sets(system, rows, parities, np.empty(width, np.int64), *np.zeros((2, width)), sets)
         if sets.size[0]:
-            yield derive(system, variable_bounds_of(system), sets, _RECIPE)
+            yield from derive(system, variable_bounds_of(system), sets, _RECIPE)
 
 
 @inner
@@ -134,7 +134,9 @@ def _find_sets(
         for i in range(height):
             if odd[i, place] and slack[i] < (parities.cost[place] if pivot < 0 else slack[pivot] - TOLERANCE):
                 pivot = i
-        if pivot < 0 or work > _WORK:
+        if work > _WORK:
+            break
+        if pivot < 0:
             continue
         source = odd[pivot]
         for i in range(height):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Recipe(NamedTuple):
     """The methods for a combination as it is (`plain`), and with variable bounds `substituted`.
 
     With `both_signs` its negation is tried too. A call stops after touching about `effort` entries for each
-    entry of the system, or after `patience` combinations in a row that gave nothing.
+    entry of the model's rows, or after `patience` combinations in a row that gave nothing.
     """
 
     plain: int
@@ -63,25 +64,23 @@ class Recipe(NamedTuple):
     both_signs: bool = False
     effort: int = 50
     patience: int = 1_000_000
-    longest: int = 500
 
 
 def derive(
     system: System, bounds: VariableBounds, combinations: Combinations, recipe: Recipe
-) -> bnc.CutBatch:
-    """The best cut of each combination and sign."""
-    return _run(system, bounds, combinations, recipe, CutBuffer.empty(0, 0))
-
-
-def derive_splits(
-    system: System, bounds: VariableBounds, combinations: Combinations
-) -> tuple[bnc.CutBatch, bnc.CutBatch]:
-    """Rounding cuts and, row for row, their splits `p . x <= q`, in whole numbers on integer columns.
-
-    Each cut follows linearly from the system's rows and bounds with `p . x <= q`, and with `p . x >= q + 1`.
-    """
+) -> Iterator[bnc.Cut | bnc.CutBatch]:
+    """The best cut of each combination and sign. For a derivable system, roundings come with their splits."""
+    if not combinations.size[0]:
+        return
+    if not (system.derivable and (recipe.plain | recipe.substituted) & ROUNDING):
+        yield _run(system, bounds, combinations, recipe, CutBuffer.empty(0, 0))
+        return
     splits = _buffer(system, combinations)
-    return _run(system, bounds, combinations, Recipe(ROUNDING, ROUNDING, True), splits), splits.batch()
+    recipe = recipe._replace(plain=recipe.plain & ROUNDING, substituted=recipe.substituted & ROUNDING)
+    cuts = _run(system, bounds, combinations, recipe, splits)
+    for cut, split in zip(cuts, splits.batch(), strict=True):
+        derivation = bnc.Split(split.indices, split.coefficients.floats, split.upper)
+        yield bnc.Cut(cut.indices, cut.coefficients.floats, upper=cut.upper, derivation=derivation)
 
 
 def _buffer(system: System, combinations: Combinations) -> CutBuffer:
@@ -163,7 +162,6 @@ def _derive(
     both_signs: bool,
     effort: int,
     patience: int,
-    longest: int,
     cuts: CutBuffer,
     splits: CutBuffer,
     total: Sum,
@@ -175,8 +173,8 @@ def _derive(
 ) -> None:
     """Row 0 of `best_indices` and `best_values` holds the best cut so far, and row 1 its split."""
     with_splits = len(splits.upper) > 0
-    longest += system.columns // 7
-    budget = min(_MOST_WORK, effort * (1000 + system.indptr[-1]))
+    longest = 500 + system.columns // 7
+    budget = min(_MOST_WORK, effort * (1000 + system.indptr[system.from_model]))
     work, found, failures = 0, False, 0
     for which in range(combinations.size[0]):
         if found and combinations.follows[which]:

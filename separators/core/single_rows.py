@@ -13,19 +13,17 @@ from separators.core.system import System, VariableBounds, is_binary, is_fractio
 def single_rows(node: bnc.Node, system: System, bounds: VariableBounds, *, flows: bool) -> Combinations:
     """The finite sides of the model's rows that hold a fractional variable or, with `flows`, a column with
     a variable upper bound. They start at a random row, so that a limit on work spares none for ever."""
-    count = node.rows.from_model
+    count = system.from_model
     combinations = Combinations.empty(2 * count, 2 * count)
     if count:
-        _select(system, bounds, count, int(node.rng.integers(count)), flows, combinations)
+        _select(system, bounds, int(node.rng.integers(count)), flows, combinations)
     return combinations
 
 
 @kernel
-def _select(
-    system: System, bounds: VariableBounds, count: int, first: int, flows: bool, chosen: Combinations
-) -> None:
-    for step in range(count):
-        row = (first + step) % count
+def _select(system: System, bounds: VariableBounds, first: int, flows: bool, chosen: Combinations) -> None:
+    for step in range(system.from_model):
+        row = (first + step) % system.from_model
         start, end = system.indptr[row], system.indptr[row + 1]
         fractional, switched, uniform = False, False, True
         for entry in range(start, end):

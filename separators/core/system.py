@@ -26,6 +26,10 @@ class System(NamedTuple):
     """`lower`, `upper`, `x` and `integer` run over the columns and then the slacks."""
 
     columns: int
+    #: How many rows restate the model. Cuts follow, and then implications.
+    from_model: int
+    #: Whether cuts must follow from the node's rows and bounds by one split, so that they can be proved.
+    derivable: bool
     indptr: Indices
     indices: Indices
     data: Floats
@@ -48,7 +52,8 @@ class VariableBounds(NamedTuple):
 
 def system_of(node: bnc.Node, *, conflicts: bool = False) -> System:
     """The node's rows, then its implications: those between two binaries only with `conflicts`."""
-    rows, implications = node.rows, node.implications
+    rows, derivable = node.rows, node.wants_derivations
+    implications = None if derivable else node.implications
     blocks = [(rows, True)] if implications is None else [(rows, True), (implications, conflicts)]
     n, m = rows.num_variables, sum(len(block) for block, _ in blocks)
     entries = sum(len(block.data) for block, _ in blocks)
@@ -61,7 +66,19 @@ def system_of(node: bnc.Node, *, conflicts: bool = False) -> System:
         node.model.integer,
     )
     indptr, indices = np.zeros(m + 1, np.int64), np.empty(entries, np.int64)
-    system = System(n, indptr, indices, np.empty(entries), np.ones(m), lower, upper, x, integer)
+    system = System(
+        n,
+        rows.from_model,
+        derivable,
+        indptr,
+        indices,
+        np.empty(entries),
+        np.ones(m),
+        lower,
+        upper,
+        x,
+        integer,
+    )
     first = 0
     for block, binary_rows in blocks:
         arrays = block.indptr, block.indices, block.data, block.lower, block.upper, block.local
@@ -162,9 +179,11 @@ def _normalise(system: System, row: int, lower: float, upper: float) -> bool:
     for entry in range(start, end):
         system.data[entry] /= unit
         activity += system.data[entry] * system.x[system.indices[entry]]
-    slack = system.columns + row
+    slack, lower, upper = system.columns + row, div_down(lower, unit), div_up(upper, unit)
+    if system.derivable and (lower != np.floor(lower) or upper != np.floor(upper)):
+        whole = False  # rounding the sides would be a split of its own
     system.unit[row], system.x[slack], system.integer[slack] = unit, activity, whole
-    _set_bounds(system, slack, div_down(lower, unit), div_up(upper, unit))
+    _set_bounds(system, slack, lower, upper)
     return True
 
 

@@ -9,8 +9,6 @@ from bnc.testing import check_separator, make_node
 from separators.core import derive
 from separators.core.polish import whole_scale
 from separators.core.system import system_of, variable_bounds_of
-from separators.gomory import tableau_combinations
-from separators.mir import path_combinations
 
 
 class AnyWeights(bnc.Separator):
@@ -29,7 +27,7 @@ class AnyWeights(bnc.Separator):
             np.zeros(count, bool),
         )
         recipe = derive.Recipe(self.method, self.method, both_signs=True)
-        yield derive.derive(system, variable_bounds_of(system), combinations, recipe)
+        return derive.derive(system, variable_bounds_of(system), combinations, recipe)
 
 
 @pytest.mark.parametrize("method", [derive.COVERS, derive.ROUNDING, derive.FLOW_COVER])
@@ -39,7 +37,7 @@ def test_any_weights_give_valid_cuts(method):
 
 def side_of(model, split, **sides):
     rows = np.zeros((1, model.num_variables))
-    rows[0, split.indices] = split.coefficients.floats
+    rows[0, split.indices] = split.coefficients
     return model.replace(
         matrix=np.vstack([model.matrix.toarray(), rows]),
         row_lower=[*model.row_lower, sides.get("lower", -math.inf)],
@@ -47,12 +45,12 @@ def side_of(model, split, **sides):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_rounding_cut_holds_on_both_sides_of_its_split(seed):
     rng = np.random.default_rng(seed)
     model = bnc.Model(
         rng.integers(1, 9, 6),
-        rng.integers(1, 12, (3, 6)) / np.array([1, 1, 1, 1, 3, 7]),
+        rng.integers(1, 12, (3, 6)) * np.array([[1, 1, 1, 1, 0.3, 0.7]] * 2 + [[2, 2, 2, 2, 0, 0]]),
         -math.inf,
         rng.integers(20, 40, 3),
         upper=3,
@@ -60,18 +58,16 @@ def test_a_rounding_cut_holds_on_both_sides_of_its_split(seed):
         maximize=True,
     )
     node = make_node(model)
-    system = system_of(node)
-    bounds = variable_bounds_of(system)
-    pairs = []
-    for combinations in (tableau_combinations(node, system), path_combinations(node, system, bounds)):
-        pairs += zip(*derive.derive_splits(system, bounds, combinations), strict=True)
-    assert pairs
-    for cut, split in pairs:
+    node.wants_derivations = True
+    cuts = [cut for each in bnc.select_separators("gomory,mir,zero-half") for cut in each.separate(node)]
+    assert cuts
+    for cut in cuts:
+        split = cut.derivation
         assert model.integer[split.indices].all()
-        assert all(value.denominator == 1 for value in [*split.coefficients.tolist(), split.upper])
+        assert all(value == int(value) for value in [*split.coefficients, split.at])
         cost = np.zeros(6)
         cost[cut.indices] = cut.coefficients.floats
-        for side in (side_of(model, split, upper=split.upper), side_of(model, split, lower=split.upper + 1)):
+        for side in (side_of(model, split, upper=split.at), side_of(model, split, lower=split.at + 1)):
             solution = exactlp.solve(side.replace(cost=cost).relaxation())
             assert solution.status == "infeasible" or -solution.objective <= cut.upper
 
