@@ -68,8 +68,7 @@ class Elimination(SiteBound):
 
     def estimate(self, on: Flags, free: Flags, best: Flags | None, expired: Expired) -> Estimate:
         problem = self.problem
-        if sum(map(len, self._known)) > _REMEMBERED_TERMS:
-            self._known = dict(list(self._known.items())[len(self._known) // 2 :])
+        self._forget()
         pieces = [(terms, self._piece(terms)) for terms in pieces_of(terms_of(problem, on, free))]
         pieces.sort(key=lambda pair: pair[1].entries)
         for terms, piece in pieces:
@@ -116,6 +115,10 @@ class Elimination(SiteBound):
         unsolved = [pair for pair in pieces if not pair[1].solved]
         unfinished = [pair for pair in unsolved if gaps[problem.part[pair[1].widest]]]
         return Estimate(bound, plan, (unfinished or unsolved or pieces)[0][1].widest), unfinished
+
+    def _forget(self) -> None:
+        if sum(map(len, self._known)) > _REMEMBERED_TERMS:
+            self._known = dict(list(self._known.items())[len(self._known) // 2 :])
 
     def _piece(self, terms: tuple[Term, ...]) -> _Piece:
         piece = self._known.pop(terms, None)  # put back at the end, among the last to be forgotten

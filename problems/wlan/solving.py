@@ -29,6 +29,7 @@ from problems.wlan.min_cut import MinimumCut
 from problems.wlan.plan import Plan, plan_of
 from problems.wlan.problem import Problem
 from problems.wlan.site_search import NoBound, TrueValue, chosen_in, site_model, site_variables, site_vector
+from problems.wlan.tradeoff_elimination import TradeoffElimination
 
 _RESTRICTED_SITES = 3
 _LOCAL_SEARCH_ROUNDS = 4
@@ -156,9 +157,11 @@ def _method(problem: Problem, method: str) -> str:
             f"--method {method} is for --objective {' or '.join(METHODS[method])}; "
             f"for {problem.objective}, use --method auto"
         )
-    if method in ("auto", "min-cut", "lagrangian") and problem.objective == "tradeoff":
+    if method in ("min-cut", "lagrangian"):
         return "lagrangian" if problem.cover else "min-cut"
-    return "elimination" if method == "auto" else method
+    if method == "auto":
+        return "min-cut" if problem.objective == "tradeoff" and not problem.cover else "elimination"
+    return method
 
 
 def _first_plan(problem: Problem, start: Iterable[str] | Mapping[str, Any] | None) -> Flags:
@@ -180,8 +183,11 @@ def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[s
         return [MinimumCut(problem)]
     if method == "elimination":
         checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
-        elimination = Elimination(problem, memory, 0 if checked.exact else checked.gap)
-        search = LocalSearch(problem, vector, _LOCAL_SEARCH_ROUNDS, elimination.best_among)
+        kind = Elimination if problem.lean else TradeoffElimination
+        elimination = kind(problem, memory, 0 if checked.exact else checked.gap)
+        search = LocalSearch(
+            problem, vector, _LOCAL_SEARCH_ROUNDS, elimination.best_among if problem.lean else None
+        )
         return [elimination, search] if elimination.is_laborious() else [elimination]
     return [
         (GilmoreLawler if method == "gilmore-lawler" else MinimumCut)(problem),

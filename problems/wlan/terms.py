@@ -100,14 +100,22 @@ def terms_of(problem: Problem, on: Flags, free: Flags) -> list[Term]:
     terms: list[Term] = []
     linked = problem.groups.overlap > 0 if problem.lean else np.ones((len(on), len(on)), dtype=bool)
     for j in np.flatnonzero(free).tolist():
-        beside = [problem.pair(j, k) for k in np.flatnonzero(linked[j] & on).tolist()]
-        terms.append(Product((j,), sum(beside, problem.linear[j])))
+        terms.append(Product((j,), alone(problem, j, on)))
         for k in np.flatnonzero((linked[j] & free)[:j]).tolist():
             nested = problem.lean and problem.groups.overlap[j, k] == problem.groups.size[[j, k]].min()
             terms.append(Product((k, j), None if nested else problem.pair(j, k)))
-    if problem.cover:
-        terms += map(Cover, dict.fromkeys(_rows(covers[~problem.covered(on)] & free)))
-    return terms
+    return terms + cover_terms(problem, on, free)
+
+
+def alone(problem: Problem, site: int, on: Flags) -> Rational:
+    """What the site adds to those that are on, in a pairwise objective."""
+    partners = on & (problem.groups.overlap[site] > 0) if problem.lean else on
+    return sum((problem.pair(site, k) for k in np.flatnonzero(partners).tolist()), problem.linear[site])
+
+
+def cover_terms(problem: Problem, on: Flags, free: Flags) -> list[Term]:
+    bare = problem.groups.covers[~problem.covered(on) & problem.cover]
+    return [Cover(sites) for sites in dict.fromkeys(_rows(bare & free))]
 
 
 def cut_down(problem: Problem, terms: Iterable[Term], width: int) -> list[Term]:

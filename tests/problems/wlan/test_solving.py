@@ -34,7 +34,7 @@ def small(seed):
     rng = np.random.default_rng(seed)
     covers = rng.random((rng.integers(6, 25), rng.integers(6, 10))) < rng.uniform(0.2, 0.5)
     if seed % 3 == 1:
-        covers[:, 1], covers[:, 2] = covers[:, 0], False
+        covers[:, 1], covers[:, 2], covers[:, 4] = covers[:, 0], False, False
     if seed % 3 == 2:
         covers[::2, ::2] = covers[1::2, 1::2] = False
     covers[0, 3] = True
@@ -77,6 +77,17 @@ def test_branching_agrees_with_plain_elimination_across_parts(goal):
     instance = wlan.Instance(np.block([[first, 0 * second], [0 * first, second]]))
     plain, branched = (wlan.solve(instance, exact=True, memory=mb, **goal).result for mb in (512, 0.003))
     assert plain.nodes == 1 and branched.status == "optimal" and branched.objective == plain.objective
+
+
+@pytest.mark.parametrize("alpha", [1, 2, 3, 5])
+def test_the_tradeoff_by_elimination_and_by_cuts(alpha):
+    instance = wlan.generate(60, 16, seed=alpha)
+    for cover in (False, True):
+        goal = {"objective": "tradeoff", "alpha": alpha, "cover": cover, "exact": True}
+        results = [
+            wlan.solve(instance, method=method, **goal).result for method in ("elimination", "min-cut")
+        ]
+        assert results[0].objective == results[1].objective and results[0].nodes == 1
 
 
 @pytest.mark.parametrize("method", ["elimination", "enumeration", "min-cut"])
