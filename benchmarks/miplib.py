@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -89,12 +88,11 @@ def main() -> None:
         name="miplib",
     )
     if not all(setting.program for setting in settings):
-        with tempfile.TemporaryDirectory() as scratch:  # so that no measured run compiles the kernels
-            Study([Instance("warm-up", study.instances[0].arguments)], time_limit=5).run(scratch)
+        common.warm_up(study.instances[0])
     comparison = common.run(study, args)
     print(comparison.markdown())
     if ours := [setting.name for setting in settings if not setting.program]:
-        for table in (rigour(comparison, ours), *(time_split(comparison, name) for name in ours)):
+        for table in (rigour(comparison, ours), *(time_split(comparison, name) for name in ours[:1])):
             print(table.markdown())
 
 

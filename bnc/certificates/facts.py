@@ -89,6 +89,8 @@ def round_up(fact: Fact, step: Rational) -> Fact:
     """For terms that are whole multiples of `step`, on integer variables."""
     if fact.is_absurd or (side := ceiling(fact.side / step)) * step == fact.side:
         return fact
+    if fact.rule == "given":  # viprchk does not round an equation, so restate it as an inequality
+        fact = Fact(fact.terms, fact.side, "lin", [fact], [mpq(1)], fact.sign)
     if step == 1:
         return Fact(fact.terms, side, "rnd", [fact], [mpq(1)], fact.sign)
     whole = Fact(

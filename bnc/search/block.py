@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnc.plugins.cuts import Rows
+from bnc.search.jit import allocating_kernel
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Floats, Indices
 
@@ -54,11 +55,10 @@ class Block(NamedTuple):
         return np.repeat(np.arange(self.size, dtype=np.int32), self.lengths)
 
     def take(self, rows: Indices | Flags) -> Block:
-        lengths = self.lengths[rows]
-        indptr = np.zeros(len(lengths) + 1, dtype=np.int32)
-        np.cumsum(lengths, out=indptr[1:])
-        entries = np.repeat(self.indptr[:-1][rows] - indptr[:-1], lengths) + np.arange(indptr[-1])
-        return Block(indptr, self.indices[entries], self.data[entries], self.lower[rows], self.upper[rows])
+        chosen = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64)
+        return Block(
+            *_take(self.indptr, self.indices, self.data, chosen), self.lower[chosen], self.upper[chosen]
+        )
 
     def keep_entries(self, keep: Flags) -> Block:
         """Without the other entries, and with the sides as they are."""
@@ -78,3 +78,16 @@ class Block(NamedTuple):
         flags = np.zeros(self.size, dtype=bool) if local is None else local.view()
         indptr, indices, data, lower, upper = (array.view() for array in self)
         return Rows(indptr, indices, data, lower, upper, flags, from_model, columns)
+
+
+@allocating_kernel
+def _take(indptr: Indices, indices: Indices, data: Floats, rows: Indices) -> tuple[Indices, Indices, Floats]:
+    pointers = np.zeros(len(rows) + 1, dtype=np.int32)
+    for k in range(len(rows)):
+        pointers[k + 1] = pointers[k] + indptr[rows[k] + 1] - indptr[rows[k]]
+    columns, values = np.empty(pointers[-1], dtype=np.int32), np.empty(pointers[-1])
+    for k in range(len(rows)):
+        shift = indptr[rows[k]] - pointers[k]
+        for entry in range(pointers[k], pointers[k + 1]):
+            columns[entry], values[entry] = indices[entry + shift], data[entry + shift]
+    return pointers, columns, values

@@ -93,6 +93,10 @@ class LinearRelaxation:
         lower, upper = lower[self.active], upper[self.active]
         cost = _tilted(objective.cost[self.active], lower, upper)
         self._lp = self._backend(cost, matrix, held.lower, held.upper, lower, upper)
+        import os
+
+        for k, v in eval(os.environ.get("HO", "{}")).items():
+            self._lp.set_option(k, v)
         self._weigh()
 
     def _for_highs(self, rows: Block) -> tuple[Block, Floats]:

@@ -27,7 +27,7 @@ _MAX_PARALLELISM = _E("PAR", 0.5)
 _POOL_AGE = int(_E("AGE", 30))
 #: The root stops after this many rounds that gain next to nothing: for general families, and for others.
 _PATIENCE = int(_E("PAT", 3)), 12
-_MAX_ROUNDS = int(_E("ROUNDS", 60)), 500
+_MAX_ROUNDS = int(_E("ROUNDS", 25)), 500
 _TREE_ROUNDS = 1, 10
 _STALL = _E("STALL", 0.01)
 _POOLGAP = _E("POOLGAP", 2)
@@ -46,7 +46,8 @@ class Separation:
         self._pool_schedule = Backoff(_POOLGAP, 200, 1.5)
         self.debug: DebugSolution | None = None
         self._levels: list[float] = []
-        self._next_cleaning = 0
+        self._next_cleaning = self._rounds = 0
+        self._root_turns = {caller: Backoff(1, 12, 2) for caller in self._separators}
 
     def keep(self, caller: Caller[Any], cuts: Sequence[Cut | CutBatch], age: int = KEPT) -> Block:
         """Put a plug-in's checked cuts into the pool."""
@@ -101,14 +102,24 @@ class Separation:
             asked = self._separators
         else:
             return False
-        for caller in asked:
+        due = [c for c in asked if self._root_rounds is not None or self._root_turns[c].next <= self._rounds]
+        counts = self._ask_at_root(due, node)
+        if not counts and not node.round:  # before giving up on a new formulation, ask everyone
+            counts = self._ask_at_root([caller for caller in asked if caller not in due], node)
+        self._rounds += 1
+        if counts:
+            self.retire(self._lp.idle_cuts(3))
+        return bool(counts)
+
+    def _ask_at_root(self, callers: list[Caller[Separator]], node: Node) -> list[int]:
+        """A general family whose cuts were passed over sits out more and more rounds."""
+        for caller in callers:
             if not node.expired():
                 self._ask(caller, node)
-        x = node.x
-        if not self.enforce(x):
-            return False
-        self.retire(self._lp.idle_cuts(3))
-        return True
+        counts = self.enforce(node.x)
+        for caller in (c for c in callers if c.plugin.default):
+            self._root_turns[caller].record(self._rounds, bool(counts and counts[caller.number]))
+        return counts
 
     def _is_worth_a_round(self, general: bool) -> bool:
         levels, patience = self._levels, _PATIENCE[not general]

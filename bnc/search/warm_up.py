@@ -24,7 +24,7 @@ def _sentinel() -> None:
 
 
 def compile_all_on_first_run(clock: Clock) -> None:
-    if _sentinel.signatures:
+    if getattr(_sentinel, "signatures", True):  # a plain function, where compiling is switched off
         return
     _sentinel()
     if _sentinel.stats.cache_hits:

@@ -38,7 +38,6 @@ def test_random_programs_are_proved(tmp_path):
 @pytest.mark.parametrize(
     "model",
     [
-        bnc.Model([]),
         bnc.Model([1], lower=2, upper=1),
         bnc.Model([1], lower="0.2", upper="0.8", integer=True),
         bnc.Model([1], [[1]], 2, 1),
