@@ -1,15 +1,20 @@
-"""Annealing as a heuristic: cycles of cooling that grow longer, in slices of a few milliseconds."""
+"""Annealing as a heuristic, in slices of a few tens of milliseconds.
+
+One long cooling seldom gets every district of a map right at once. So a small population of plans is kept. A
+new plan takes one district from another plan, is kicked at one spot, and is cooled briefly.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
 import bnc
+from exactlp.rationals import Floats, Indices
 from problems.wireless.annealing_kernel import Landscape, State, anneal
 from problems.wireless.plan import Plan, serve
 from problems.wireless.problem import Problem, Services
@@ -17,9 +22,12 @@ from problems.wireless.signals import SLACK
 
 # Work is counted in operations of a few nanoseconds, so that the same seed gives the same search.
 _SLICE = 5_000_000
-_FIRST_SWEEPS, _MOST_SWEEPS = 16, 4096
-#: Temperatures, as parts of the revenue per emitter.
-_HOT, _COLD = 0.12, 0.012
+#: A population shrinks, down to `_FEWEST`, where its founding would take more work than this.
+_FOUNDING_WORK, _FEWEST = 2_500_000_000, 8
+#: Plans closer than this, per emitter, compete for one place.
+_ALIKE = 0.08
+#: After this many plans per member without a better one, a new population is founded.
+_STALE = 60
 #: Annealing goes on for this many times the work that its last improvement had taken.
 _PATIENCE = 3
 _CONTINUOUS_STEPS = 128
@@ -33,6 +41,35 @@ class Effort:
     work: int = 0
 
 
+class _Regime(NamedTuple):
+    """How a population is founded. Each member gets `growth` times the sweeps of the one before."""
+
+    members: int
+    sweeps: int
+    growth: float
+    hot: float
+    cold: float
+
+
+_MANY_SHORT = _Regime(members=24, sweeps=15, growth=1, hot=0.12, cold=0.01)
+#: Signals that add up, and shared bandwidth, tie whole regions together. That takes slow cooling.
+_EVER_LONGER = _Regime(members=10, sweeps=10, growth=2, hot=0.35, cold=0.015)
+
+
+class _Member(NamedTuple):
+    value: float
+    steps: Indices
+
+
+@dataclass
+class _Cooling:
+    """The moves that are left. Temperatures are parts of the revenue per emitter."""
+
+    emitters: Indices
+    temperatures: Floats
+    best: float = -1.0
+
+
 class Annealing(bnc.Heuristic):
     name = "annealing"
     needs_point = False
@@ -40,15 +77,18 @@ class Annealing(bnc.Heuristic):
     def __init__(self, problem: Problem, encode: Callable[[Plan], Any], effort: Effort | None = None) -> None:
         """`encode` turns a plan into a point of the model."""
         self._problem, self._encode, self._effort = problem, encode, effort or Effort(0)
-        self._per_move = (4 if problem.bandwidth is None else 8) * (problem.receivers + 50) * problem.channels
-        self._profiles = np.argsort(
-            [-float(profile.efficiency) for profile in problem.profiles], kind="stable"
-        )
-        self._land: Landscape | None = None
-        self._work, self._granted = 0, min(7 * _FIRST_SWEEPS * problem.emitters * self._per_move, 40 * _SLICE)
-        self._sweeps, self._done = _FIRST_SWEEPS, 0
-        self._heat = 1.0
-        self._best = 0.0
+        self._profiles = np.argsort([-float(each.efficiency) for each in problem.profiles], kind="stable")
+        self._land = _landscape(problem, self._profiles)
+        self._state = _state(problem, len(self._land.fractions))
+        self._per_move = 4 * problem.receivers * problem.channels + 200
+        is_plain = problem.guard_interval is None and problem.bandwidth is None
+        self._regime = _MANY_SHORT if is_plain else _EVER_LONGER
+        founding = self._regime.sweeps * problem.emitters * self._per_move
+        self._size = min(max(_FOUNDING_WORK // founding, _FEWEST), self._regime.members)
+        self._work, self._granted = 0, min(min(self._size, problem.emitters) * founding, 20 * _SLICE)
+        self._members: list[_Member] = []
+        self._cooling: _Cooling | None = None
+        self._stale = 0
 
     def propose(self, node: bnc.Node) -> Iterator[Any]:
         while self._work < max(self._granted, self._effort.share * self._effort.work) and not node.expired():
@@ -57,32 +97,69 @@ class Annealing(bnc.Heuristic):
                 return
             plan = self.slice(node.rng, float(known))
             if plan is not None and plan.revenue > known:
-                self._granted = max(self._granted, min(_PATIENCE * self._work, self._work + 200 * _SLICE))
+                self._granted = max(self._granted, min(_PATIENCE * self._work, self._work + 20 * _SLICE))
                 yield self._encode(plan)
 
     def slice(self, rng: np.random.Generator, to_beat: float) -> Plan | None:
-        """Anneal for a few tens of milliseconds at most. Returns a plan if one seemed to beat `to_beat`."""
-        problem = self._problem
-        if self._land is None:
-            self._land = _landscape(problem, self._profiles)
-            self._state = _state(problem, len(self._land.fractions))
-        length = self._sweeps * problem.emitters
-        moves = min(length - self._done, max(_SLICE // self._per_move, problem.emitters))
-        progress = (self._done + np.arange(moves)) / length
-        scale = max(self._land.revenue.sum() / problem.emitters, 1e-300)
-        temperatures = scale * _HOT * self._heat * (_COLD / _HOT) ** progress
-        found = anneal(self._land, self._state, temperatures, rng.random((moves, 4)), to_beat)
-        self._work += moves * self._per_move
-        self._done += moves
-        if self._done == length:
-            self._sweeps, self._done = min(2 * self._sweeps, _MOST_SWEEPS), 0
-        return self._plan(self._land) if found > to_beat else None
+        """Anneal a little. Returns a plan if one seemed to beat `to_beat`."""
+        cooling = self._cooling = self._cooling or self._begin(rng)
+        count = max(_SLICE // self._per_move, self._problem.emitters)
+        emitters, cooling.emitters = cooling.emitters[:count], cooling.emitters[count:]
+        temperatures, cooling.temperatures = cooling.temperatures[:count], cooling.temperatures[count:]
+        scale = max(self._land.revenue.sum() / self._problem.emitters, 1e-300)
+        draws, before = rng.random((len(emitters), 3)), cooling.best
+        cooling.best = anneal(self._land, self._state, emitters, scale * temperatures, draws, before)
+        self._work += len(emitters) * self._per_move + 30_000
+        if not len(cooling.emitters):
+            self._admit(_Member(cooling.best, self._state.best_steps.flatten()))
+            self._cooling = None
+        return self._plan() if cooling.best > max(before, to_beat * (1 + 1e-12)) else None
 
-    def _plan(self, land: Landscape) -> Plan:
+    def _begin(self, rng: np.random.Generator) -> _Cooling:
+        problem, top = self._problem, len(self._land.fractions) - 1
+        size, steps = problem.transmitters, self._state.steps.reshape(-1)
+        if len(self._members) < self._size:
+            steps[:] = 0
+            steps[self._district(rng, 1, size)] = top
+            sweeps = int(self._regime.sweeps * self._regime.growth ** len(self._members))
+            hot, cold = self._regime.hot * 2 ** rng.uniform(-1, 1), self._regime.cold
+        else:
+            mother, father = (self._members[k].steps for k in rng.choice(self._size, 2, replace=False))
+            inherited, kicked = self._district(rng, size // 6, size // 2), self._district(rng, 1, 3)
+            steps[:] = mother
+            steps[inherited] = father[inherited]
+            steps[kicked] = rng.choice([0, top], len(kicked))
+            sweeps, hot, cold = 3, 0.012 * 3 ** rng.random(), 0.005
+        order = rng.permuted(np.tile(np.arange(problem.emitters), (sweeps, 1)), axis=1).ravel()
+        temperatures = np.geomspace(hot, cold, len(order))
+        temperatures[len(order) * 9 // 10 :] /= 10  # a final quench
+        return _Cooling(order, temperatures)
+
+    def _district(self, rng: np.random.Generator, fewest: int, most: int) -> Indices:
+        """The emitters of the transmitters that one receiver, at random, hears best."""
+        problem = self._problem
+        loudest = np.argsort(-problem.strength[rng.integers(problem.receivers)], kind="stable")
+        district = loudest[: rng.integers(fewest, most + 1)]
+        return (district + problem.transmitters * np.arange(problem.channels)[:, None]).ravel()
+
+    def _admit(self, member: _Member) -> None:
+        members = self._members
+        self._stale = 0 if all(member.value > other.value for other in members) else self._stale + 1
+        if self._stale > _STALE * self._size:
+            members.clear()
+        if len(members) < self._size:
+            members.append(member)
+            return
+        loudness = self._land.fractions**0.25
+        distances = [np.abs(loudness[member.steps] - loudness[other.steps]).mean() for other in members]
+        rival = np.argmin(distances if min(distances) <= _ALIKE else [other.value for other in members])
+        if member.value >= members[rival].value:
+            members[rival] = member
+
+    def _plan(self) -> Plan:
         problem, steps = self._problem, self._state.best_steps.ravel()
-        powers = (
-            problem.powers_at(steps) if problem.levels else list(map(mpq, land.fractions[steps].tolist()))
-        )
+        fractions = self._land.fractions[steps].tolist()
+        powers = problem.powers_at(steps) if problem.levels else list(map(mpq, fractions))
         if problem.bandwidth is None:
             return serve(problem, powers)
         receivers = np.flatnonzero(self._state.best_granted[:, 0] >= 0)
@@ -92,7 +169,7 @@ class Annealing(bnc.Heuristic):
         return serve(problem, powers, preferred)
 
 
-def _landscape(problem: Problem, profiles: Any) -> Landscape:
+def _landscape(problem: Problem, profiles: Indices) -> Landscape:
     windows = problem.windows
     grid = (np.arange(_CONTINUOUS_STEPS + 1) / _CONTINUOUS_STEPS) ** 4
     with np.errstate(divide="ignore", invalid="ignore"):

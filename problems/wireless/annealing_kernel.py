@@ -50,8 +50,10 @@ class State(NamedTuple):
 
 
 @njit(cache=True, error_model="numpy")
-def anneal(land: Landscape, state: State, temperatures: Floats, draws: Floats, best: float) -> float:
-    """A move for each temperature, each with four `draws` from [0, 1). Keeps a state that beats `best`."""
+def anneal(
+    land: Landscape, state: State, emitters: Indices, temperatures: Floats, draws: Floats, best: float
+) -> float:
+    """Move each of `emitters` in turn, with three `draws` from [0, 1) each. Keeps a state that beats `best`."""
     channels, size = state.steps.shape
     limited = land.bandwidth < np.inf
     threshold = land.thresholds[0]
@@ -59,12 +61,12 @@ def anneal(land: Landscape, state: State, temperatures: Floats, draws: Floats, b
         threshold = min(threshold, other)
     value = 0.0
     for move in range(len(temperatures)):
-        if move % (2 * channels * size) == 0:
+        if move % (4 * channels * size) == 0:
             _refresh(land, state)
             value = _assign(land, state)
-        channel, b = divmod(int(draws[move, 0] * channels * size), size)
+        channel, b = divmod(emitters[move], size)
         old, top = state.steps[channel, b], len(land.fractions) - 1
-        kind, draw, temperature = draws[move, 1], draws[move, 2], temperatures[move]
+        kind, draw, temperature = draws[move, 0], draws[move, 1], temperatures[move]
         if not limited or kind < 0.3:
             _revenue_by_step(land, state, channel, b, threshold)
             step = _draw_step(state.gain, top, temperature, draw)
@@ -79,7 +81,7 @@ def anneal(land: Landscape, state: State, temperatures: Floats, draws: Floats, b
             value = state.gain[step]
         elif step != old:
             proposed = _assign(land, state)
-            if proposed < value + temperature * math.log(1 - draws[move, 3]):
+            if proposed < value + temperature * math.log(1 - draws[move, 2]):
                 _set_step(land, state, channel, b, old)
                 continue
             value = proposed

@@ -85,27 +85,21 @@ class PowerBoxes(bnc.Relaxation):
         tree = self._subtree(possible)
         if tree is None and (box.lower < box.upper).any():
             return answer(self._halves(box, ceiling))
-        while tree is not None:
-            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit - node.number - nodes)
+        if tree is not None:
+            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit - node.number)
             cutoff = int(known // self._unit)
-            left, stuck, searched, work = box_kernel.search(
-                tree, box.lower, box.upper, cutoff, _BUDGET, limit
-            )
-            nodes += searched
+            left, stuck, nodes, work = box_kernel.search(tree, box.lower, box.upper, cutoff, _BUDGET, limit)
             self._effort.work += work
-            plan = serve(problem, space.powers_at(left[-1][1])) if stuck else None
-            if improved := plan is not None and plan.revenue > known:
-                best, known = plan, mpq(plan.revenue)  # type: ignore[union-attr]
+            if stuck and (plan := serve(problem, space.powers_at(left[-1][1]))).revenue > known:
+                best = plan
             children = [
                 self._child(box, low, high, min(ceiling, top * self._unit)) for low, high, top in left
             ]
-            if len(children) != 1 or children[0].changes:
+            if best is not None or len(children) != 1 or children[0].changes:
                 return answer(children[::-1])
-            if not improved:
-                break
         outcome = self._settle(box, possible, ceiling, _NodeDeadline(node))
         if isinstance(outcome, Plan):
-            best, outcome = outcome if outcome.revenue > known else best, []
+            best, outcome = outcome if outcome.revenue > known else None, []
         return answer(outcome)
 
     def _possible(self, box: _Box) -> Indices:

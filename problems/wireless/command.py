@@ -88,7 +88,7 @@ def _run(args: Namespace) -> int:
         raise bnc.InputError(
             "--method pap needs --servers PLAN, and --servers and --tolerance are for it alone"
         )
-    problem = _problem(args)
+    problem = problem_from(args)
     if args.export:
         method = "auto" if args.method == "pap" else args.method
         bnc.write(wireless.build_model(problem, method=method, single_covers=args.single_covers), args.export)
@@ -110,7 +110,7 @@ def _run(args: Namespace) -> int:
     )
 
 
-def _problem(args: Namespace) -> Problem:
+def problem_from(args: Namespace) -> Problem:
     from problems.wireless.decibels import decibel_value, parse_levels
 
     if sum(source is not None for source in (args.gains, args.example, args.points)) != 1:

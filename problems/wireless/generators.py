@@ -49,7 +49,8 @@ def generate(kind: str, receivers: int, transmitters: int, *, seed: int = 0) -> 
     revenue = demand = None
     if kind == "dvbt":
         heights = np.exp(rng.uniform(math.log(30), math.log(200), transmitters))
-        loss = path_loss(metres, "hata-suburban", 600, heights, 10) + rng.normal(0, 8, metres.shape)
+        terrain = 0.15 * metres / 1000 + rng.normal(0, 8, metres.shape)
+        loss = path_loss(metres, "hata-urban", 600, heights, 1.5) + terrain
         revenue = np.ceil(60 * _towns(rng, points, 1 + receivers // 150, 4000) ** 1.5).astype(int).tolist()
     else:
         loss = 140 + 35.2 * np.log10(np.maximum(metres, 20) / 1000) + rng.normal(0, 6, metres.shape)

@@ -113,7 +113,7 @@ class _Draft:
             power = decibel_value(value, what) if in_dbm else as_written(value, what)
             if in_dbm and not problem.levels:
                 power = lin(power - problem.max_power)
-            elif not in_dbm and not (power == 0 or 1e-100 < power):
+            elif not in_dbm and not (power == 0 or power > 1e-100):
                 raise self.error("a fraction of the maximum power must be 0, or above 1e-100")
         if self.powers.setdefault(emitter, power) != power:
             raise self.error(f"{transmitter!r} has two different powers")

@@ -139,7 +139,7 @@ def _is_crowded(problem: Problem) -> bool:
         np.random.default_rng(0),
         empty_plan(problem),
     )
-    for _ in range(3):
+    for _ in range(8):
         plan = annealing.slice(rng, float(plan.revenue)) or plan
     covered = problem.services.receiver[problem.passes(problem.services, plan.powers)]
     return len(np.unique(covered)) > plan.services.size
@@ -166,7 +166,10 @@ def _by_boxes(problem: Problem, start: Plan, options: dict[str, Any]) -> Design:
     space = BoxModel(problem)
     too_large = problem.services.size * problem.emitters > MOST_WEIGHTS * len(problem.profiles)
     share = 30 if too_large else 3 if problem.emitters > _PROVABLE_EMITTERS else 0.1
-    effort = Effort(share)
+    effort = Effort(share if options.get("heuristics", True) else 0)
+    if share > 1 and options.get("progress") and not any(map(options.get, ("time_limit", "node_limit"))):
+        advice = "a proof may be out of reach at this size: --time-limit or Ctrl-C gives the best plan so far"
+        warnings.warn(advice, bnc.Notice, stacklevel=3)
     node_limit = 1 if options.get("root_only") else options.get("node_limit")
     plugins = [space, PowerBoxes(space, effort, node_limit), *options["plugins"]]
     if options.get("heuristics", True):

@@ -133,8 +133,8 @@ class ModelKnapsacks:
 
 def _is_gub(weights: dict[int, Rational], capacity: Rational) -> bool:
     """Whether the row says no more than that one of its variables at most is 1."""
-    ascending = sorted(weights.values())
-    return bool(ascending[0] > 0 and ascending[-1] <= capacity < ascending[0] + ascending[1])
+    weight, *others = set(weights.values())
+    return not others and bool(weight <= capacity < 2 * weight)
 
 
 def _disjoint_groups(gubs: list[list[int]]) -> dict[int, int]:

@@ -1,0 +1,165 @@
+"""Wireless design: the targets of `auto`, every method beside HiGHS and SCIP, root bounds, and WPLAN's starts.
+
+`--time-limit` is that of the comparison of methods. All instances are synthetic.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from benchmarks import common
+from bnc.studies import Instance, Run, Setting, Study, Table
+
+RADIO = ["--sir", "9", "--noise", "-100"]
+CONTINUOUS = "continuous up to 40"
+#: File, powers as optima.csv spells them, and seconds.
+TARGETS = [
+    ("w100x12", "20:40", 10),
+    ("w225x12", "20:40", 60),
+    ("w400x12", "20:40", 60),
+    ("w400x18", "20 30 40", 30),
+    ("w100x8", CONTINUOUS, 60),
+    ("w225x8", CONTINUOUS, 60),
+    ("w400x18", "20:40", 60),
+    ("w529x36", "40", 60),
+    ("w529x36", "20:40", 60),
+    ("w900x36", "20:40", 60),
+]
+COMPARED = ["w100x12", "w225x12"]
+STAGES = {2: "40", 4: "20,30,40", 6: "20,25,30,35,40", 22: "20:40"}
+CLAIMS = ["status", "claimed", "truly served", "with its powers", "bound", "seconds"]
+
+
+def peer(solver: str, scale: str, arguments: str = "") -> Setting:
+    name = {"highs": "HiGHS", "scip": "SCIP"}[solver]
+    scaling = {"1": "unscaled", "rows": "rows divided by M"}.get(scale, f"scaled by {scale}")
+    program = ["python", common.ROOT / "benchmarks" / "wireless_peer.py", solver, scale]
+    return Setting(f"{name}, {scaling}", arguments, program=program)
+
+
+def shown(value: Any, digits: int = 1) -> str:
+    return "-" if value is None else f"{float(Fraction(value)):.{digits}f}".removesuffix(".0")
+
+
+def claims(run: Run) -> list[str]:
+    """The columns `CLAIMS`. Our own claim is the exactly checked plan."""
+    result = run.result
+    served = result.get("objective")
+    return [
+        result.get("peer_status", run.status),
+        shown(result.get("claimed", served)),
+        shown(served),
+        shown(result.get("with_its_powers")),
+        shown(result.get("peer_bound", result.get("bound"))),
+        shown(result.get("seconds")),
+    ]
+
+
+def instance(args: argparse.Namespace, name: str, *more: str, label: str = "") -> Instance:
+    return Instance(label or name, ["wireless", args.data / "wireless" / f"{name}.csv", *RADIO, *more])
+
+
+def compare(args: argparse.Namespace, name: str, settings: list[Setting], limit: float) -> list[Run]:
+    """Each setting is a study of its own, since they differ in their powers and so in their optima."""
+    instances = [instance(args, each) for each in COMPARED]
+    studies = [
+        Study(instances, [one], time_limit=limit, name=f"{name}-{k}") for k, one in enumerate(settings)
+    ]
+    return [run for study in studies for run in common.run(study, args).runs]
+
+
+def targets(args: argparse.Namespace) -> Table:
+    with open(args.data / "wireless" / "optima.csv") as file:
+        known = {(row["file"], row["levels_dbm"]): row for row in csv.DictReader(file)}
+    instances = []
+    for name, powers, limit in TARGETS:
+        flags = ["--max-power", "40"] if powers == CONTINUOUS else ["--levels", powers.replace(" ", ",")]
+        seconds = str(min(limit, 2 * args.time_limit))
+        instances.append(instance(args, name, *flags, "--time-limit", seconds, label=f"{name} {powers}"))
+    comparison = common.run(Study(instances, [Setting("auto")], name="targets"), args)
+    rows = []
+    for name, powers, _ in TARGETS:
+        run, best = comparison.get(f"{name} {powers}", "auto"), known[f"{name}.csv", powers]
+        figures = [run.objective, run.result.get("bound"), run.nodes, run.seconds, run.time_limit]
+        rows.append([name, powers, f"{best['served']} ({best['kind']})", run.status, *map(shown, figures)])
+        rows[-1].append(shown(run.peak_memory, 0))
+    header = ["instance", "dBm", "known", "status", "served", "bound", "nodes", "seconds", "limit", "MB"]
+    return Table("The targets of auto", header, rows)
+
+
+def methods(args: argparse.Namespace) -> Table:
+    free, levels = "--max-power 40", "--levels 20:40"
+    settings = [Setting(f"{m}, continuous", f"{free} --method {m}") for m in ("box", "big-m", "assignment")]
+    settings += [
+        Setting(f"{m}, 20:40", f"{levels} --method {m}")
+        for m in ("box", "discrete", "discrete --single-covers", "power-indexed", "wplan")
+    ]
+    settings += [peer(solver, scale, free) for solver in ("highs", "scip") for scale in ("1", "1e12")]
+    runs = sorted(compare(args, "methods", settings, args.time_limit), key=lambda run: run.instance)
+    rows = [[run.instance, run.setting, *claims(run)] for run in runs]
+    return Table(f"Methods, {args.time_limit:g} s each", ["instance", "method", *CLAIMS], rows)
+
+
+def roots(args: argparse.Namespace) -> Table:
+    models = {
+        "BM": "--max-power 40 --method big-m",
+        "DM": f"--levels {STAGES[4]} --method discrete",
+        "PI": f"--levels {STAGES[4]} --method power-indexed",
+    }
+    settings = []
+    for name, flags in models.items():
+        own = ["gub-cover"] * (name == "PI")
+        for label, cuts in (("", own or ["none"]), (" + cycles", [*own, "negative-cycle"])):
+            root = "--root-only --no-presolve --no-heuristics --separators " + ",".join(cuts)
+            settings.append(Setting(name + label, f"{flags} {root}"))
+    runs = compare(args, "roots", settings, args.time_limit)
+
+    def bound(run: Run) -> str:
+        return shown(run.result.get("root_bound")) + " (cut short)" * (run.status == "time_limit")
+
+    rows = [[name, *(bound(run) for run in runs if run.instance == name)] for name in COMPARED]
+    return Table(
+        f"Root bounds; DM and PI on {STAGES[4]} dBm", ["instance", *(s.name for s in settings)], rows
+    )
+
+
+def starts(args: argparse.Namespace) -> Table:
+    """A cold start gets the time of one stage."""
+    each = args.time_limit / 2
+    warm = compare(args, "warm", [Setting("warm", f"--levels {STAGES[22]} --method wplan")], 4 * each)
+    settings = [
+        Setting(str(size), f"--levels {levels} --method power-indexed") for size, levels in STAGES.items()
+    ]
+    cold = {(run.instance, run.setting): run for run in compare(args, "cold", settings, each)}
+
+    def rows() -> Iterator[list[str]]:
+        for run in warm:
+            for stage in run.result.get("stages", []):
+                alone = cold[run.instance, str(stage["levels"])]
+                figures = [
+                    stage[key] for key in ("levels", "inherited_cuts", "objective", "bound", "seconds")
+                ]
+                figures += [alone.objective, alone.result.get("bound"), alone.seconds]
+                yield [run.instance, *map(shown, figures)]
+
+    header = ["instance", "levels", "cuts inherited", "warm", "bound", "seconds", "cold", "bound", "seconds"]
+    return Table("WPLAN: warm against cold", header, list(rows()))
+
+
+PARTS = {"targets": targets, "methods": methods, "roots": roots, "starts": starts}
+
+
+def main() -> None:
+    parser = common.parser("wireless", __doc__, time_limit=30)
+    parser.add_argument("--part", choices=PARTS, action="append", help="only this part; may repeat")
+    args = parser.parse_args()
+    for part in args.part or PARTS:
+        print(PARTS[part](args).markdown(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
