@@ -40,7 +40,7 @@ _METADATA = re.compile(
     r"(floor|storey|building|space|scene|user|phone|device|room|zone|area|sample|session|campaign|scan|label"
     r"|class|location|position|relativeposition|rp|index|row)(id|no|number|name|type|times|count)?"
     r"|.*(timestamp|datetime)|(rx|unix|meas)?(time|date)|z|(pos|position|coord)z|(gps)?altitude|height|elevation"
-    r"|(mag|magnetic|magnetometer|acc|accel|accelerometer|gyro|gyroscope|meas|orientation)[xyz]"
+    r"|((geo)?mag|acc|gyro|meas|ori|grav)[a-z]*[xyz]"
     r"|azimuth|heading|orientation|direction|pitch|roll|yaw|speed|accuracy|hdop|sf|snr|noise|temperature"
     r"|unnamed[0-9]+|.*[0-9]rtt"
 )

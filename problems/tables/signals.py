@@ -51,6 +51,8 @@ def signal_columns(sheet: Sheet, kind: str, not_heard: list[float]) -> list[int]
         return []
     kin = {column: names.family(sheet.header[column]) for column in candidates}
     families = Counter(kin[column] for column in sure if kin[column])
+    if kind == "gain" and families.total() >= max(5, 0.6 * len(sure)):
+        sure = _like_the_numbered(sheet, sure, [column for column in sure if kin[column]])
     silent = [column for column in candidates if verdicts[column] is None]
     strays = [column for column in candidates if kin[column] in families]
     taken = {*sure, *strays, *silent}
@@ -87,6 +89,16 @@ def _looks_like(sheet: Sheet, column: int, kind: str, not_heard: list[float]) ->
     return bool(plausible.mean() > 0.6 and levels.min() <= -10)
 
 
+def _like_the_numbered(sheet: Sheet, columns: list[int], numbered: list[int]) -> list[int]:
+    """Beside many numbered access points, another column must read as they do: no basement, no compass."""
+    whole = not any(np.any(sheet.floats(column) % 1 > 0) for column in numbered)
+
+    def alike(values: Floats) -> bool:
+        return bool(np.nanmin(values) <= -10 and not (whole and np.mean(values % 1 > 0) > 0.5))
+
+    return [column for column in columns if column in numbered or alike(sheet.floats(column))]
+
+
 def _mostly_flags(sheet: Sheet, column: int) -> bool:
     return bool(np.isin(sheet.floats(column), (0, 1)).mean() > 0.6)
 
@@ -118,6 +130,8 @@ def _markers(values: Floats, counts: Floats) -> list[float]:
         real[-1] = False
     elif len(values) > 1 and values[-1] >= 0 and values[-2] <= -10 and counts[-1] >= max(10, counts.max()):
         real[-1] = False  # 0 or 1, far above every reading and more common than any
+    elif len(values) >= 10 and values[-1] == 0 and values[-2] <= -20 and counts[-1] >= 3:
+        real[-1] = False
     if real.sum() > 1 and values[0] in _LOW_MARKERS and values[1] >= values[0] + 40:
         real[0] = False
     elif real.sum() > 1:
@@ -127,6 +141,10 @@ def _markers(values: Floats, counts: Floats) -> list[float]:
         weakest = values[peak] <= -95 and counts[:peak].sum() <= 0.02 * others.sum()
         customary = peak == 0 and values[peak] in (-105, -200) and counts[peak] >= max(2, others.max())
         beside = np.delete(counts * (values <= values[peak] + 5), peak).max()
-        spike = counts[peak] >= max(20, 10 * beside) and real.sum() >= 10 and values[peak] % 1 == 0
+        spike = (
+            counts[peak] >= max(20, 10 * beside, 2 * others.max())
+            and real.sum() >= 10
+            and values[peak] % 1 == 0
+        )
         real[peak] = not (weakest and (customary or spike))
     return list(values[~real].tolist())

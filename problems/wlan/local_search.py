@@ -123,7 +123,7 @@ class LocalSearch(bnc.Heuristic):
 
     def propose(self, node: bnc.Node) -> Iterator[Any]:
         if node.number >= self._due:
-            first, self._due = self._due == 0, node.number * 5 // 4 + 4
+            first, self._due = self._due == 0, node.number * 5 // 4 + 2
             vectors = map(self.vector, self._plans(node, first))
             yield from (vector for vector in vectors if vector is not None)
 

@@ -185,9 +185,7 @@ def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[s
         checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
         kind = Elimination if problem.lean else TradeoffElimination
         elimination = kind(problem, memory, 0 if checked.exact else checked.gap)
-        search = LocalSearch(
-            problem, vector, _LOCAL_SEARCH_ROUNDS, elimination.best_among if problem.lean else None
-        )
+        search = LocalSearch(problem, vector, merge=elimination.best_among if problem.lean else None)
         return [elimination, search] if elimination.is_laborious() else [elimination]
     return [
         (GilmoreLawler if method == "gilmore-lawler" else MinimumCut)(problem),

@@ -113,6 +113,7 @@ def test_losses_linear_values_and_measured_levels(read):
         ("lab,lab,hall\n-50,-60,-70\n", ("lab", "lab (2)", "hall")),
         ("point,near,far\nA,-3,-40\nB,-5,-50\n", ("near", "far")),
         ("point,T1,T2\nA,0,-3\nB,-2,0\n", ("T1", "T2")),
+        ("Level,Bz,cafe,W1,W2,W3,W4,W5\n-1,-41.5,-70" + ",-60" * 5, ("cafe", "W1", "W2", "W3", "W4", "W5")),
         ("-50\n-60\n", ("1",)),
     ],
 )
