@@ -47,6 +47,15 @@ def knapsacks(scale: int, **options: Any) -> Any:
     return _packing(matrix, matrix.sum(axis=1) // 3, options)
 
 
+def multiple_choice(scale: int, **options: Any) -> Any:
+    """Knapsacks on groups of four binaries, of which at most one is chosen."""
+    groups = 40 * scale
+    weights = sparse.kron(_random_rows(30 * scale, groups, 5, 99), [[2, 3, 5, 8]], format="csr")
+    choices = sparse.kron(sparse.eye_array(groups), np.ones((1, 4)), format="csr")
+    limits = np.concatenate([weights.sum(axis=1) // 10, np.ones(groups)])
+    return _packing(sparse.vstack([weights, choices], format="csr"), limits, options)
+
+
 def set_packing(scale: int, **options: Any) -> Any:
     return _packing(_random_rows(250 * scale, 100 * scale, 3, 1), 1, options)
 
@@ -76,12 +85,8 @@ def tour(scale: int, **options: Any) -> Any:
     return tsp.solve(tsp.Instance(np.rint(1e4 * np.linalg.norm(places[:, None] - places, axis=2))), **options)
 
 
-def power_levels(scale: int, **options: Any) -> Any:
-    return wireless.solve(wireless.example(f"city-{40 * scale}x8"), method="power-indexed", **options)
-
-
 def continuous_powers(scale: int, **options: Any) -> Any:
-    problem = wireless.example(f"city-{40 * scale}x8", max_power=40)
+    problem = wireless.example(f"city-{100 * scale}x{round(10 * scale**0.6)}", max_power=40)
     return wireless.solve(problem, method="assignment", **options)
 
 
@@ -91,7 +96,7 @@ def backhaul(scale: int, **options: Any) -> Any:
 
 
 def access_points(scale: int, **options: Any) -> Any:
-    return wlan.solve(wlan.generate(30 * scale, 8 * scale), method="linearised", **options)
+    return wlan.solve(wlan.generate(240 * scale, 60 * scale), method="linearised", **options)
 
 
 INPUTS: dict[Callable[..., Any], list[str]] = {
@@ -99,7 +104,7 @@ INPUTS: dict[Callable[..., Any], list[str]] = {
     set_packing: ["clique", "zero-half"],
     fixed_charge: ["mir", "flow-cover", "implied-bound"],
     tour: ["subtour"],
-    power_levels: ["gub-cover"],
+    multiple_choice: ["gub-cover"],
     continuous_powers: ["negative-cycle"],
     backhaul: ["cutset", "shifted-cutset", "mir-cutset", "partition", "confidence-cutset"],
     access_points: ["wlan-equalities"],

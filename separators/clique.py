@@ -58,7 +58,9 @@ class Clique(bnc.Separator):
         if len(fractional) < 2:
             return
         size = 2 * len(system.data)
-        conflicts = _Conflicts(*np.empty((4, size), np.int64), *np.empty((2, size)), np.full(2 * n, -1))
+        literal, first, last, following = np.empty((4, size), np.int64)
+        weight, room = np.empty((2, size))
+        conflicts = _Conflicts(literal, first, last, following, weight, room, np.full(2 * n, -1))
         _list_conflicts(system, len(node.rows), conflicts, np.empty(n, np.int64), np.empty(n))
 
         literals = np.concatenate([2 * fractional, 2 * fractional + 1])

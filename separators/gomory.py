@@ -3,7 +3,7 @@
 The tableau row of a fractional basic variable only suggests weights for the LP's rows. Their combination is
 formed anew with error bounds, so the cut is valid however inexact the weights are. Rounding it with the
 divisor 1 is Gomory's cut (Gomory, RAND RM-2597, 1960; in safe arithmetic, Cook, Dash, Fukasawa and
-Goycoolea, INFORMS Journal on Computing 21, 2009). Other divisors and variable bounds are
+Goycoolea, INFORMS Journal on Computing 21, 2009). Other divisors, variable bounds and lifted covers are
 tried too, and the most efficacious cut is kept. The arguments are in `separators.core`.
 """
 
@@ -14,14 +14,14 @@ from collections.abc import Iterator
 import numpy as np
 
 import bnc
-from separators.core.derive import ROUNDING, Combinations, Recipe, derive
+from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
 from separators.core.system import System, system_of, variable_bounds_of
 
 _LEAST_FRACTION = 1e-3
 _MOST_ROWS = 200
 # A tableau row costs a pass over the LP's rows at least.
 _MOST_MULTIPLIERS = 2_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING, effort=30, patience=20)
+_RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, effort=30, patience=20)
 
 
 class Gomory(bnc.Separator):
@@ -34,7 +34,7 @@ class Gomory(bnc.Separator):
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         system = system_of(node)
         bounds = variable_bounds_of(system)
-        # The sign of a row matters only to the choice among variable bounds.
+        # Negating a row pays only where it changes the choice among variable bounds.
         recipe = _RECIPE._replace(both_signs=bool((bounds.row >= 0).any()))
         yield from derive(system, bounds, _tableau_combinations(node, system), recipe)
 

@@ -40,7 +40,7 @@ def _compiled_fma(a, b, c):  # type: ignore[no-untyped-def]  # numba compares th
 
 @njit(cache=True)
 def _raised(result: float, high_enough: bool, a: float, b: float) -> float:
-    """An operation's result, or else the next double (Rump, Zimmermann, Boldo and Melquiond, BIT 49, 2009)."""
+    """An operation's result, or else the next double (Rump and others, BIT 49, 2009)."""
     if result == -math.inf:
         return result if math.isinf(a) or math.isinf(b) else -_LARGEST
     # As arithmetic, since a branch on the sign of a rounding error cannot be predicted.

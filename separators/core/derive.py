@@ -191,7 +191,7 @@ def _derive(
                 add_equation(total, system, row, -sack.keys[k] if negated else sack.keys[k])
                 work += system.indptr[row + 1] - system.indptr[row]
             barred = sack.order[0] if count == 1 else -1
-            best, length, rhs, split_length, split_rhs = _LEAST_EFFICACY, np.int64(0), 0.0, np.int64(0), 0.0
+            best, length, rhs, split_length, split_rhs = _LEAST_EFFICACY, 0, 0.0, 0, 0.0
             # Rounding an equation gives the same cut for either sign.
             repeated = ROUNDING if negated else 0
             methods = plain & ~repeated

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import add_down, add_up, div_down, div_up, mul_down, mul_up
+from bnc.kernels import add_down, add_up, div_down, div_up, mul_down, mul_up, product_error
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.jit import TOLERANCE, inner, kernel
 
@@ -132,12 +132,12 @@ def _load(
         low, high = lower[source], upper[source]
         wanted = binary_rows
         for entry in range(indptr[source], indptr[source + 1]):
-            j, a = np.int64(indices[entry]), data[entry]
+            system.indices[end], system.data[end] = indices[entry], data[entry]
+            j, a = system.indices[end], system.data[end]
             if system.lower[j] == system.upper[j]:
                 low = add_down(low, mul_down(-a, system.lower[j]))
                 high = add_up(high, mul_up(-a, system.lower[j]))
             elif a != 0:
-                system.indices[end], system.data[end] = j, a
                 end += 1
                 wanted = wanted or not is_binary(system, j)
         system.indptr[row + 1] = end
@@ -164,13 +164,16 @@ def _normalise(system: System, row: int, lower: float, upper: float) -> bool:
         whole = whole and system.integer[system.indices[entry]]
     if smallest < 1e-30 or largest > 1e30 or (lower == -np.inf and upper == np.inf):
         return False
-    unit = smallest
+    unit, whole = smallest, whole and largest <= smallest * _LARGEST_WHOLE_COEFFICIENT
     for entry in range(start, end):
         if not whole:
             break
-        # Euclid's algorithm is exact on doubles.
+        # Euclid's algorithm is exact on doubles, but slow enough to skip for a multiple.
         other = abs(system.data[entry])
-        while other != unit and other != 0:
+        times = np.rint(other / unit)
+        if times * unit == other and product_error(times, unit) == 0:
+            continue
+        while other != 0:
             unit, other = other, np.fmod(unit, other)
         whole = largest <= unit * _LARGEST_WHOLE_COEFFICIENT
     if not whole:
