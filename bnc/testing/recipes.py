@@ -108,7 +108,8 @@ def _add_knapsack(random: Random, draft: Draft, items: Iterable[int]) -> None:
     row = {j: float(random.randint(lightest, heaviest)) for j in items}
     total = int(sum(a * draft.upper[j] for j, a in row.items()))
     least = min(int(max(row.values())), total - 1) if chance(random, 80) else total // 4
-    draft.row(row, upper=random.randint(max(least, 1), max(least, 1, total * 3 // 4)))
+    most = total * 3 // 4 if chance(random, 75) else min(2 * least, total - 1)
+    draft.row(row, upper=random.randint(max(least, 1), max(least, 1, most)))
     for j, weight in row.items():
         draft.cost[j] = weight + random.randint(0, heaviest // 2)
 

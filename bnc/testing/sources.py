@@ -26,6 +26,7 @@ Examine = Callable[[Any, Random], None]
 _RECIPE_EXAMPLES = 500
 _STRATEGY_EXAMPLES = 100
 _PATIENCE = 3
+_TWISTS_PER_HIT = 6  # more, and one lucky model would be all that is tested
 _DEFAULT_CPU_SECONDS = 15.0
 _SHRINK_SECONDS = 6.0
 
@@ -69,7 +70,7 @@ def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: 
     for count in range(_PATIENCE * examples):
         if budget.spent() or (count >= examples and len(hits) > examples // 4):
             return
-        if count >= survey and hits and count % 2:
+        if count >= survey and count % 2 and count - tried.total() < _TWISTS_PER_HIT * fruitful.total():
             kind, draft, variables, twists = min(random.choices(hits, k=2), key=lambda hit: hit.twists)
             draft, twists = copy.deepcopy(draft), twists + 1
             twist(random, draft, variables if chance(random, 80) else range(len(draft)))
@@ -77,7 +78,7 @@ def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: 
             if count < survey or count % 6 == 0:
                 kind = min(kinds, key=tried.__getitem__)
             else:
-                kind = random.choices(kinds, [(fruitful[k] + 0.05) / (tried[k] + 1) for k in kinds])[0]
+                kind = random.choices(kinds, [(fruitful[k] + 0.1) / (tried[k] + 1) for k in kinds])[0]
             draft, twists = twisted(RECIPES[kind], random), 0
             tried[kind] += 1
         before, subject.last_hit = report.cuts, None

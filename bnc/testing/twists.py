@@ -160,4 +160,5 @@ _TWISTS = (
     *(_shifted, _fixed, _other_entry, _looser, _looser, _negated_row, _scaled_row, _reversed_row, _two_sided),
     *(_repeated_row, _bound_as_row, _tiny_row, _nearly_the_side),
     *(_nearly_the_entry, _nearly_the_row, _tiny_entry) * 2,
+    *(_nearly_the_row, _tiny_entry),
 )
