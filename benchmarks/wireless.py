@@ -1,4 +1,4 @@
-"""Wireless design: the targets of `auto`, every method beside HiGHS and SCIP, root bounds, and WPLAN's starts.
+"""Wireless design: the targets of `auto`, each method beside HiGHS and SCIP, root bounds, and WPLAN.
 
 `--time-limit` is that of the comparison of methods. All instances are synthetic.
 """
@@ -45,6 +45,10 @@ def shown(value: Any, digits: int = 1) -> str:
     return "-" if value is None else f"{float(Fraction(value)):.{digits}f}".removesuffix(".0")
 
 
+def megabytes(run: Run) -> str:
+    return shown(run.peak_memory and run.peak_memory / 1e6, 0)
+
+
 def claims(run: Run) -> list[str]:
     """The columns `CLAIMS`. Our own claim is the exactly checked plan."""
     result = run.result
@@ -86,7 +90,7 @@ def targets(args: argparse.Namespace) -> Table:
         run, best = comparison.get(f"{name} {powers}", "auto"), known[f"{name}.csv", powers]
         figures = [run.objective, run.result.get("bound"), run.nodes, run.seconds, run.time_limit]
         rows.append([name, powers, f"{best['served']} ({best['kind']})", run.status, *map(shown, figures)])
-        rows[-1].append(shown(run.peak_memory, 0))
+        rows[-1].append(megabytes(run))
     header = ["instance", "dBm", "known", "status", "served", "bound", "nodes", "seconds", "limit", "MB"]
     return Table("The targets of auto", header, rows)
 

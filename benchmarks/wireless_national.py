@@ -7,7 +7,7 @@ DVB-T networks is too large to build, so there each receiver keeps its strongest
 from __future__ import annotations
 
 from benchmarks import common
-from benchmarks.wireless import CLAIMS, claims, peer, shown
+from benchmarks.wireless import CLAIMS, claims, megabytes, peer, shown
 from bnc.studies import Instance, Setting, Study, Table
 
 EXAMPLES = ["wimax-529x27", "dvbt-2003x127", "dvbt-5618x411"]
@@ -29,7 +29,7 @@ def main() -> None:
             run.setting,
             shown(100 * run.result.get("services_kept", 1)),
             *claims(run),
-            shown(run.peak_memory, 0),
+            megabytes(run),
         ]
         for run in common.run(study, args).runs
     ]

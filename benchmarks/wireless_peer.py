@@ -1,6 +1,6 @@
 """HiGHS or SCIP on the textbook big-M model of a wireless problem, as a program for studies.
 
-    python benchmarks/wireless_peer.py highs 1e12 wireless GAINS --sir 9 --noise -100 --max-power 40 --json FILE
+    python benchmarks/wireless_peer.py highs 1e12 wireless GAINS --sir 9 --noise -100 --max-power 40 --json F
 
 Powers are in milliwatts, and every SIR row is multiplied by the scale. The scale "rows" divides each by its
 own M instead, with powers as fractions of the maximum. Levels are freed: any power up to the highest will do.
@@ -12,17 +12,14 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
 from gmpy2 import mpq
+from peers import SOLVERS
 from scipy import sparse
 
-sys.path[0] = str(Path(__file__).resolve().parents[1])
-
 import bnc
-from benchmarks.peers import SOLVERS
 from problems import wireless
 from problems.wireless.command import command, problem_from
 from problems.wireless.plan import serve

@@ -6,8 +6,8 @@ cycle the left-hand sides sum to zero, so the owners I of a cycle of negative we
     sum over I of x <= |I| - 1.
 
 See D'Andreagiovanni, Mannino and Sassano, "Negative cycle separation in wireless network design", INOC 2011,
-where potentials are powers in dB. Cycles of two arcs are enumerated, and merged into cliques. Longer ones come
-from Bellman-Ford on the owners above each of several thresholds, which is exact at an integer point.
+where potentials are powers in dB. Cycles of two arcs are enumerated, and merged into cliques. Longer ones
+come from Bellman-Ford on the owners above each of several thresholds, which is exact at an integer point.
 
 Weights are rounded up to multiples of 2**-30 and added as integers, so a cycle that is found is negative.
 """
@@ -199,7 +199,7 @@ def _find_cycle(weights: Indices, tails: Indices, active: Indices, present: Flag
                     distance[head], parent[head], changed = distance[tail] + arc[tail, head], tail, True
         if not changed:
             return 0
-        # A cycle of parents is negative, and one appears within `nodes` rounds if the distances go on falling.
+        # A cycle of parents is negative, and one appears within `nodes` rounds if distances keep falling.
         for v in range(nodes):
             visit[v] = -1
         for start in range(nodes):

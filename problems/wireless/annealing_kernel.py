@@ -53,7 +53,7 @@ class State(NamedTuple):
 def anneal(
     land: Landscape, state: State, emitters: Indices, temperatures: Floats, draws: Floats, best: float
 ) -> float:
-    """Move each of `emitters` in turn, with three `draws` from [0, 1) each. Keeps a state that beats `best`."""
+    """Move `emitters` in turn, with three `draws` from [0, 1) each. Keeps a state that beats `best`."""
     channels, size = state.steps.shape
     limited = land.bandwidth < np.inf
     threshold = land.thresholds[0]
@@ -221,7 +221,7 @@ def _draw_step(gain: Floats, top: int, temperature: float, draw: float) -> int:
 
 @njit(cache=True, error_model="numpy", _nrt=False)
 def _assign(land: Landscape, state: State) -> float:
-    """Serve greedily: efficient profiles first, each receiver on its emptiest channel. Returns the revenue."""
+    """Serve greedily: efficient profiles first, each on its emptiest channel. Returns the revenue."""
     channels, size = state.steps.shape
     for f in range(channels):
         for b in range(size):

@@ -1,4 +1,4 @@
-"""The power assignment problem (PAP): with the servers given, find the least powers, or why there are none."""
+"""The power assignment problem (PAP): for given servers, the least powers, or why there are none."""
 
 from __future__ import annotations
 
@@ -151,7 +151,7 @@ def _over_levels(problem: Problem, services: Services, deadline: Deadline) -> An
 def _over_fractions(
     problem: Problem, services: Services, tolerance: Rational | None, deadline: Deadline
 ) -> Answer:
-    """The LP, whose rows enter as they fail. Refined rows ask for `tolerance` more, so that they truly hold."""
+    """The LP, whose rows enter as they fail. Refined rows ask for a little more, so that they truly hold."""
     size = problem.emitters
     powers: Powers = [mpq(0)] * size
     active: list[int] = []

@@ -2,7 +2,7 @@
 
 At each node the kernel searches the box for some tens of milliseconds, and hands back what is left as
 children. It knows neither bandwidth nor exact ties, and cannot see a plan that fills no cell of the grid. So
-it stops at a box that it cannot improve on. There the best possible services are put to the exact test: either
+it stops at a box that it cannot improve on. There the best possible services are tested exactly: either
 they are a plan, which settles the box, or some of them conflict, and the search branches on one of those.
 """
 

@@ -38,7 +38,7 @@ class BoxModel(bnc.LazyConstraint):
 
     @cached_property
     def step_ranges(self) -> tuple[Floats, Floats]:
-        """The least and the greatest fraction of full power in each step. The top step is full power alone."""
+        """The least and the greatest fraction of full power in each step. The top step is just 1."""
         if self.problem.levels:
             return self.problem.step_fractions, self.problem.step_fractions
         edges = (np.arange(_CELLS + 1) / _CELLS) ** 4

@@ -73,7 +73,7 @@ def example(name: str, **changes: Any) -> Problem:
     match = re.fullmatch(r"([a-z]+)-([0-9]{1,9})x([0-9]{1,9})(?:-([0-9]{1,9}))?", name)
     if match is None or match[1] not in RULES:
         raise InputError(
-            f"unknown example {name!r}: give KIND-RECEIVERSxTRANSMITTERS, with -SEED if you like. The papers' "
+            f"unknown example {name!r}: give KIND-RECEIVERSxTRANSMITTERS, and maybe -SEED. The papers' "
             "sizes run from city-100x12 to city-400x18, wimax-529x27, dvbt-2003x127 and dvbt-5618x411"
         )
     rules = dict(RULES[match[1]])

@@ -14,6 +14,7 @@ from gmpy2 import mpq
 from exactlp.rationals import Flags, Indices, Rational, fraction
 from problems.wireless.decibels import lin, plain_number
 from problems.wireless.problem import Powers, Problem, Services
+from problems.wireless.signals import SLACK
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +94,16 @@ def serve(problem: Problem, powers: Powers, preferred: Indices | None = None) ->
 
     `preferred` holds a code per receiver, and these services go first.
     """
-    services = problem.services.take(problem.passes(problem.services, powers))
-    fractions = problem.fractions(powers)
+    services, fractions = problem.services, problem.fractions(powers)
+    margins = problem.margins(services, fractions, fractions)
+    needed = np.ones(problem.receivers)
+    if problem.bandwidth is None:  # then only each receiver's best service matters
+        np.maximum.at(needed, services.receiver, margins)
+    likely = np.flatnonzero(margins >= needed[services.receiver] * (1 - SLACK))
+    passing = likely[problem.passes(services.take(likely), powers)]
+    services = services.take(passing)
     loads = problem.loads[services.receiver, services.profile]
-    keys = [-problem.margins(services, fractions, fractions), loads / problem.revenues[services.receiver]]
+    keys = [-margins[passing], loads / problem.revenues[services.receiver]]
     if preferred is not None:
         keys.append(problem.codes(services) != preferred[services.receiver])
     services = services.take(np.lexsort(keys))

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
@@ -132,22 +133,30 @@ class Problem:
         self, services: Services, useful: Powers, interfering: Powers
     ) -> list[tuple[Rational, Rational]]:
         """For each service, its useful signal, and the noise plus the interference."""
-        totals = np.full((2, services.size), mpq(0), dtype=object)
-        totals[1] += 1
         is_useful = self.windows.useful(services.receiver, services.server)
-        for emitter in range(self.emitters):
-            channel, b = divmod(emitter, self.transmitters)
-            for side, power in enumerate((useful[emitter], interfering[emitter])):
-                if power is None or not (self.levels or power):
-                    continue
-                rows = np.flatnonzero((services.channel == channel) & (is_useful[:, b] != side))
-                codes, where = np.unique(self.network.codes[services.receiver[rows], b], return_inverse=True)
-                signals = np.array([self.signal(code, power) for code in codes.tolist()], dtype=object)
-                totals[side, rows] += signals[where]
-        return list(zip(*totals.tolist(), strict=True))
+        powers = list(dict.fromkeys([*useful, *interfering]))
+        number = {power: k for k, power in enumerate(powers)}
+        strong, weak = (
+            np.reshape([number[power] for power in each], (self.channels, -1))[services.channel]
+            for each in (useful, interfering)
+        )
+        cells = self.network.codes[services.receiver].astype(np.int64) * len(powers)
+        distinct, where = np.unique(cells + np.where(is_useful, strong, weak), return_inverse=True)
+        signals = [self.signal(key // len(powers), powers[key % len(powers)]) for key in distinct.tolist()]
+        # Integers over one denominator add many times faster than fractions do.
+        scale = gmpy2.lcm(*{signal.denominator for signal in signals})
+        if scale.bit_length() < 4000:
+            signals = [(signal * scale).numerator for signal in signals]
+        else:
+            scale = 1
+        terms = np.array(signals, dtype=object)[where].reshape(is_useful.shape)
+        return [
+            (mpq(sum(row[mask].tolist())) / scale, 1 + mpq(sum(row[~mask].tolist())) / scale)
+            for row, mask in zip(terms, is_useful, strict=True)
+        ]
 
     def passes(self, services: Services, useful: Powers, interfering: Powers | None = None) -> Flags:
-        """Which services meet their threshold, exactly. Doubles decide only where their error cannot matter."""
+        """Which services meet their threshold, exactly. Doubles decide only beyond their error."""
         interfering = useful if interfering is None else interfering
         margin = self.margins(services, self.fractions(useful), self.fractions(interfering))
         passed = margin >= 1
@@ -232,7 +241,7 @@ class Problem:
 
     @cached_property
     def services(self) -> Services:
-        """All that are worth a thought, by receiver: they bring revenue, and may pass with no interference."""
+        """Those that bring revenue and may pass with no interference, in the order of their receivers."""
         alone = self.ratios(np.ones(self.emitters), np.zeros(self.emitters))
         possible = alone[..., None] >= self.thresholds * (1 - SLACK)
         possible &= (self.windows.maximal & (self.revenues > 0)[:, None])[:, :, None, None]

@@ -30,6 +30,8 @@ from problems.wireless.wplan import Inherited, stage_steps
 _PROVABLE_EMITTERS = 24
 #: Up to this many services, an LP is the better judge of tight bandwidth.
 _SERVICES_FOR_LP = 1500
+#: The exact check of the final plan comes out of the time limit.
+_CHECK_SECONDS_PER_GAIN = 1e-6
 _LAST_STAGE_ONLY = ("checkpoint", "resume", "debug_solution")
 
 
@@ -89,8 +91,8 @@ def solve(
 def build_model(problem: Problem, *, method: str = "auto", single_covers: bool = False) -> bnc.Model:
     """A model that needs no lazy rows, for other solvers: big-M or, with levels, discrete.
 
-    For "power-indexed" and "wplan" it also has the single-interferer covers. Its SIR rows are doubles, rounded
-    outward by 1e-11, so audit what it gives.
+    For "power-indexed" and "wplan" it also has the single-interferer covers. Its SIR rows are doubles,
+    rounded outward by 1e-11, so audit what it gives.
     """
     covers = single_covers or _method_for(problem, method) in ("power-indexed", "wplan")
     return Formulation(problem, "discrete" if problem.levels else "big-m", single_covers=covers).model()
@@ -163,6 +165,7 @@ def _by_boxes(problem: Problem, start: Plan, options: dict[str, Any]) -> Design:
         warnings.warn(
             "the power-box search has no LP, so no separators; see --method", bnc.Notice, stacklevel=3
         )
+    began -= _CHECK_SECONDS_PER_GAIN * problem.strength.size
     space = BoxModel(problem)
     too_large = problem.services.size * problem.emitters > MOST_WEIGHTS * len(problem.profiles)
     share = 30 if too_large else 3 if problem.emitters > _PROVABLE_EMITTERS else 0.1

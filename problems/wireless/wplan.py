@@ -14,7 +14,7 @@ _STAGE_SIZES = (2, 4, 6)
 
 
 def stage_steps(problem: Problem) -> list[Indices]:
-    """Nested sets of steps: off and the maximum; then the minimum, and ever the level furthest from the rest."""
+    """Nested sets of steps: off and the maximum, and then ever the level furthest from those chosen."""
     assert problem.levels
     levels = np.array([float(level) for level in problem.levels])
     chosen, stages = [len(levels) - 1], []

@@ -21,8 +21,8 @@ class GubKnapsacks(NamedTuple):
     """Rows `sum of coefficient * value <= capacity`, each of which holds if its `switch` variable is 1.
 
     A *ladder* is a list of *rungs* in ascending `value`, of which a solution takes exactly one. Each rung
-    is a binary `variable`; one rung of a ladder may be `NONE` instead, and is taken when no other is. A row is
-    a list of *terms*, on ladders that share no variable. A `switch` of `NONE` is always on.
+    is a binary `variable`; one rung of a ladder may be `NONE` instead, and is taken when no other is. A row
+    is a list of *terms*, on ladders that share no variable. A `switch` of `NONE` is always on.
     """
 
     ladder_start: Indices  # per ladder, and one more: into the rungs
