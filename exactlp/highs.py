@@ -117,6 +117,7 @@ class WarmLP:
         self.set_option("output_flag", False)
         self.set_option("small_matrix_value", 1e-12)
         self.set_option("solver", "simplex")
+        self.set_option("simplex_initial_condition_check", False)
         rows, columns = matrix.shape
         self._size = rows + columns + matrix.nnz + 1
         continuous = np.zeros(columns, dtype=np.int32)
