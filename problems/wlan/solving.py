@@ -31,6 +31,7 @@ from problems.wlan.problem import Problem
 from problems.wlan.site_search import NoBound, TrueValue, chosen_in, site_model, site_variables, site_vector
 from problems.wlan.tradeoff_elimination import TradeoffElimination
 
+_HEURISTICS = ("restricted", "greedy", "local-search")
 _RESTRICTED_SITES = 3
 _LOCAL_SEARCH_ROUNDS = 4
 
@@ -87,6 +88,8 @@ def solve(
         model, vector, separators = site_model(problem), partial(site_vector, problem), []
         own = [TrueValue(problem), *_site_plugins(problem, method, memory, settings)]
         settings |= {"use_lp": False, "heuristics": False, "presolve": False}
+    if method in _HEURISTICS:
+        settings["exact"] = False  # their plans are exact anyway, and there is no bound to make so
 
     preparation = time.perf_counter() - started
     if isinstance(limit := settings.get("time_limit"), numbers.Real) and float(limit) > 0:
@@ -104,7 +107,7 @@ def solve(
     result = dataclasses.replace(
         result, objective=fraction(problem.value(chosen)), seconds=result.seconds + preparation
     )
-    if method in ("restricted", "greedy", "local-search"):
+    if method in _HEURISTICS:
         result = _unproved(result)
     elif result.bound is None:
         result = dataclasses.replace(result, bound=float_above(problem.limits[1]), bound_rigorous=True)
