@@ -22,11 +22,15 @@ from problems.broadband.moves import COST, RISK
 WORK_PER_SECOND = 200_000_000
 _SLICE = WORK_PER_SECOND // 50
 _KNOWN_METRICS = 600
-_QUICK_ROUNDS, _MOST_ROUNDS = 14, 300
-_MOST_TRIES = 2000
+_QUICK_ROUNDS, _MOST_ROUNDS = 12, 200
+_MOST_TRIES = 4000
 # Temperatures are overloads, in units of a typical link's capacity. Each cycle cools from one to the other.
 _HOT, _COLD = 0.06, 0.012
 _CYCLE_PER_LINK = 4
+# After a success the temperature starts from 0, and gains this much in as many steps as there are links.
+_WARMING = 0.03
+# The most that the present loads count in ranking neighbours, beside what is proved about them.
+_LOAD_WEIGHT = 0.12
 # The overload that it counts as to miss a cut of the LP by one link.
 _RULE_PENALTY = 0.12
 _UNLIMITED = 1e9
@@ -41,7 +45,7 @@ class Found(NamedTuple):
 
 
 class Annealing:
-    """The state of the search, which can be continued. Capacities and flows are in multiples of `unit`."""
+    """The state of the search, which can be continued. Its unit is a typical link's capacity."""
 
     def __init__(self, formulation: Formulation, rng: np.random.Generator) -> None:
         network, usable, budget = formulation.network, formulation.usable, formulation.budget
@@ -51,19 +55,19 @@ class Annealing:
         sizes = np.array([float(min(option.capacity, total)) for option in options])
         uses = np.array([(float(option.cost), budget.weight[option.probability]) for option in options]).T
         least = np.minimum.reduceat(uses, starts[:-1], axis=1)
-        self.unit = _typical(np.maximum.reduceat(sizes, starts[:-1]))
+        unit = _typical(np.maximum.reduceat(sizes, starts[:-1]))
         self._scales = [_typical(span) for span in np.maximum.reduceat(uses, starts[:-1], axis=1) - least]
         self._least_cost = least[COST].sum()
         self._columns = np.array([column for link in usable for column in link])
         self._menu = moves.Menu(
             np.repeat(np.arange(len(usable)), np.diff(starts)),
-            sizes / self.unit,
+            sizes / unit,
             np.ascontiguousarray((uses.T / self._scales).T),
         )
         self._firsts = starts[:-1]
         risk_limit = budget.limit / self._scales[RISK] + 1e-9 if budget.binding else _UNLIMITED
         self._limits = np.array([_UNLIMITED, risk_limit])
-        self._flows = balancing.empty_flows(network, self.unit)
+        self._flows = balancing.empty_flows(network, unit)
         # Single precision will do for the inequalities, as they only guide.
         self._metrics = np.zeros((len(usable), _KNOWN_METRICS), np.float32)
         self._needs, self._learnt = np.zeros(_KNOWN_METRICS, np.float32), 0
@@ -71,7 +75,7 @@ class Annealing:
         self._rng = rng
         self.follow(np.zeros((0, formulation.first_flow)), np.zeros(0))
         self._stand_at(self._best_options(-sizes, uses[RISK]))
-        self.work = self.steps = self.cycle_start = 0
+        self.work = self.steps = self.cycle_start = self._last_found = 0
         self.cycle = _CYCLE_PER_LINK * len(usable)
         #: True once there is nothing left to look for.
         self.exhausted = False
@@ -117,7 +121,9 @@ class Annealing:
         self.work += 30_000
         use = self._use(self._choice)
         cooled = (self.steps - self.cycle_start) / self.cycle % 1
-        temperature = _HOT * (_COLD / _HOT) ** cooled
+        # While successes come easily, heat would only undo them.
+        stuck = (self.steps - self._last_found) / len(self._choice)
+        temperature = min(_HOT * (_COLD / _HOT) ** cooled, _WARMING * stuck)
         ceiling = self._overload + self._penalty(self._choice) + temperature * self._rng.exponential()
         limits = self._limits
         if (use > limits).any():  # any step back towards the limits is taken, first for the cost
@@ -143,7 +149,7 @@ class Annealing:
         return self._found() if verdict == balancing.FITS else None
 
     def _neighbour(self, limits: Floats, ceiling: float) -> Indices:
-        known, tries = min(self._learnt, _KNOWN_METRICS), min(8 * len(self._columns), _MOST_TRIES)
+        known, tries = min(self._learnt, _KNOWN_METRICS), min(6 * len(self._columns), _MOST_TRIES)
         self.work += tries * (30 + known // 16) + known * len(self._choice) // 4
         return moves.best_neighbour(
             self._menu,
@@ -154,7 +160,7 @@ class Annealing:
             self._needs[:known],
             self._rules,
             min(ceiling, _UNLIMITED),
-            0.2 * self._rng.random(),
+            _LOAD_WEIGHT * self._rng.random(),
             tries,
             int(self._rng.integers(1 << 31)),
         )
@@ -191,15 +197,8 @@ class Annealing:
         self._choice = self._best_options(-menu.capacities, menu.uses[COST], ~holds)
         cost = float(self._use(self._choice)[COST] * self._scales[COST])
         self.aim_below(cost)
+        self._last_found = self.steps
         return Found(cost, self._columns[self._choice], balancing.copied(self._flows))
-
-    def with_headroom(self, found: Found, headroom: float, expired: Callable[[], bool]) -> Flows:
-        """A flow that stays that far below each capacity, if one turns up quickly; else the one found."""
-        capacities = self._menu.capacities[np.searchsorted(self._columns, found.columns)]
-        mine, self._flows = self._flows, balancing.copied(found.flows)
-        verdict, _ = self._balance(np.maximum(capacities - headroom, 0), 0.0, _MOST_ROUNDS // 3, expired)
-        roomy, self._flows = self._flows, mine
-        return roomy if verdict == balancing.FITS else found.flows
 
 
 def _typical(values: Floats) -> float:

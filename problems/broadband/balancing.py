@@ -70,6 +70,14 @@ def empty_flows(network: Network, unit: float) -> Flows:
     )
 
 
+def known_paths(flows: Flows) -> list[list[list[int]]]:
+    """The arcs of each path of each demand."""
+    return [
+        [flows.paths[k, path, : flows.hops[k, path]].tolist() for path in range(count)]
+        for k, count in enumerate(flows.counts.tolist())
+    ]
+
+
 def copied(flows: Flows) -> Flows:
     changing = ("paths", "hops", "counts", "carried", "loads")
     return flows._replace(**{name: getattr(flows, name).copy() for name in changing})
@@ -100,7 +108,7 @@ def balance(
             lengths[arc] = max(0.0, loads[arc] - aims[arc]) + 1e-9 * longest  # of equals, the fewest hops
             squares += lengths[arc] ** 2
             offered += lengths[arc] * capacities[arc]
-        need = _add_shortest_paths(flows, lengths)
+        need = _add_shortest_paths(flows, lengths, 1e-9 * longest * MOST_HOPS)
         if need == np.inf:
             return NO_PATH, need, done + 1
         if need - offered > max(ceiling, 0.1 * TOLERANCE) * np.sqrt(squares):
@@ -113,35 +121,19 @@ def balance(
 
 
 @njit(cache=True, error_model="numpy")
-def _add_shortest_paths(flows: Flows, lengths: Floats) -> float:
-    """Give each demand its shortest path, and return the sum of amount times distance."""
+def _add_shortest_paths(flows: Flows, lengths: Floats, negligible: float) -> float:
+    """Give each demand its shortest path, and return the sum of amount times distance.
+
+    A distance that is known to be `negligible` counts as 0. Dijkstra's search from an origin goes only as
+    far as its demands ask.
+    """
     paths, hops, counts, carried, loads = flows.paths, flows.hops, flows.counts, flows.carried, flows.loads
     tails, heads, first_leaving, leaving = flows.tails, flows.heads, flows.first_leaving, flows.leaving
     origins, destinations, amounts = flows.origins, flows.destinations, flows.amounts
     nodes = len(first_leaving) - 1
-    distance, via = np.empty(nodes), np.empty(nodes, np.int64)
-    queue, queued = np.empty(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
-    need = 0.0
+    distance, via, fringe = np.empty(nodes), np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+    need, origin, size = 0.0, -1, 0
     for k in range(len(counts)):
-        origin = origins[k]
-        if k == 0 or origin != origins[k - 1]:  # Bellman-Ford with a queue, the quickest when sparse
-            for node in range(nodes):
-                distance[node] = np.inf
-            distance[origin], queue[0], front, back = 0.0, origin, 0, 1
-            while front != back:
-                node = queue[front]
-                queued[node], front = False, 0 if front == nodes else front + 1
-                for at in range(first_leaving[node], first_leaving[node + 1]):
-                    arc = leaving[at]
-                    head = heads[arc]
-                    if distance[node] + lengths[arc] < distance[head]:
-                        distance[head], via[head] = distance[node] + lengths[arc], arc
-                        if not queued[head]:
-                            queued[head], queue[back], back = True, head, 0 if back == nodes else back + 1
-        node = destinations[k]
-        if distance[node] == np.inf:
-            return np.inf
-        need += amounts[k] * distance[node]
         shortest, slot = np.inf, 0
         for path in range(counts[k]):
             length = 0.0
@@ -150,6 +142,33 @@ def _add_shortest_paths(flows: Flows, lengths: Floats) -> float:
             shortest = min(shortest, length)
             if carried[k, path] < carried[k, slot]:
                 slot = path
+        if shortest <= negligible:
+            continue
+        if origins[k] != origin:
+            origin, size = origins[k], 1
+            for other in range(nodes):
+                distance[other] = np.inf
+            distance[origin], fringe[0] = 0.0, origin
+        node = destinations[k]
+        while size:  # the fringe of a sparse network is too small to repay a heap
+            nearest, reach = 0, np.inf
+            for at in range(size):
+                if distance[fringe[at]] < reach:
+                    nearest, reach = at, distance[fringe[at]]
+            if reach >= distance[node]:
+                break
+            tail, size = fringe[nearest], size - 1
+            fringe[nearest] = fringe[size]
+            for out in range(first_leaving[tail], first_leaving[tail + 1]):
+                arc = leaving[out]
+                head = heads[arc]
+                if reach + lengths[arc] < distance[head]:
+                    if distance[head] == np.inf:
+                        fringe[size], size = head, size + 1
+                    distance[head], via[head] = reach + lengths[arc], arc
+        if distance[node] == np.inf:
+            return np.inf
+        need += amounts[k] * distance[node]
         if shortest <= distance[node] * (1 + 1e-9):
             continue
         if counts[k] == 0:

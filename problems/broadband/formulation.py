@@ -24,6 +24,8 @@ from problems.broadband.design import Design
 from problems.broadband.network import Network, Option, checked_epsilon
 from separators.capacity import CapacityNetwork
 
+_MANY_FLOWS = 6000
+
 
 class LinearRows:
     """Named sparse rows, collected one at a time."""
@@ -90,6 +92,8 @@ class Formulation:
         self.usable = [self._usable(options) for options in self.options]
         self.first_flow = starts[-1]
         self._first_step = self.first_flow + len(network.origins) * len(links)
+        #: Whether an LP with all the flows takes seconds.
+        self.is_large = self._first_step - self.first_flow > _MANY_FLOWS
         #: The link, the price and its rise over the next lower one, for each column of the third kind.
         self._steps = [
             (link, dearer, dearer - cheaper)

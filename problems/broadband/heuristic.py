@@ -7,24 +7,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from gmpy2 import mpq
 
 import bnc
+from exactlp import Deadline
 from exactlp.rationals import Floats
 from problems.broadband import balancing
 from problems.broadband.annealing import WORK_PER_SECOND, Annealing, Found
 from problems.broadband.formulation import Formulation
+from problems.broadband.routing import flows_over
 
 # The two long runs, before and after the root's LP, each take about this share of the time limit at most.
 _OPENING_SHARE, _LONGEST_OPENING = 0.2, 20.0
 # They also end after this many cooling cycles without success.
-_PATIENCE = 2, 6
+_PATIENCE = 3, 6
 # The work of a node's LP, roughly, per flow variable. In the tree the annealing works as much again;
 # half as much after `_TIRING_CYCLES` without success, and so on down to `_IDLE_SHARE`.
 _NODE_WORK = 5000
 _TIRING_CYCLES, _IDLE_SHARE = 25, 0.04
 _MOST_CUTS = 300
-_HEADROOM = 3e-4
 _MOST_PATH_ENTRIES = 30_000_000
 
 
@@ -85,32 +85,35 @@ class DesignHeuristic(bnc.Heuristic):
             if node.has_point and search.steps - max(self._last_success, search.cycle_start) >= search.cycle:
                 search.restart(node.x)
             if found := search.advance(node.expired):
-                pending, self._last_success = [found, *pending[:2]], search.steps
+                pending, self._last_success = [found, *pending[:4]], search.steps
             if pending and search.work >= next_offer:
                 yield from self._offer(node, search, pending)
                 pending, next_offer = [], search.work + WORK_PER_SECOND
         yield from self._offer(node, search, pending)
 
     def _offer(self, node: bnc.Node, search: Annealing, designs: list[Found]) -> Iterator[list[Any]]:
+        """With an exact flow over the annealing's paths, which spares the gate a far larger LP."""
+        formulation, network = self._formulation, self._formulation.network
         for found in designs:
-            if found.cost < _best_cost(node) * (1 - 1e-12):
-                flows = search.with_headroom(found, _HEADROOM, node.expired)
-                yield self._formulation.point(found.columns.tolist(), self._exact_flows(flows, search.unit))
+            if found.cost >= _best_cost(node) * (1 - 1e-12):
+                continue
+            columns = found.columns.tolist()
+            capacities = [
+                options[j].capacity for options, j in zip(formulation.options, columns, strict=True)
+            ]
+            flows = flows_over(network, capacities, balancing.known_paths(found.flows), _NodeDeadline(node))
+            if flows is not None or not formulation.is_large:
+                yield formulation.point(columns, flows or [0.0] * len(network.origins) * len(network.links))
         search.aim_below(_best_cost(node))
 
-    def _exact_flows(self, flows: balancing.Flows, unit: float) -> list[Any]:
-        """Short decimals that meet each demand exactly. Where they also fit, the gate needs no LP."""
-        network = self._formulation.network
-        grain = mpq(10) ** math.floor(math.log10(unit * _HEADROOM / 20))
-        starts = {origin: block * len(network.links) for block, origin in enumerate(network.origins)}
-        totals: dict[int, Any] = {}
-        for k, ((origin, _), amount) in enumerate(network.traffic.items()):
-            parts = [int(part * unit / grain) * grain for part in flows.carried[k].tolist()]
-            parts[int(np.argmax(flows.carried[k]))] += mpq(amount) - sum(parts)
-            for path, part in enumerate(parts):
-                for link in flows.paths[k, path, : flows.hops[k, path]].tolist() if part else ():
-                    totals[starts[origin] + link] = totals.get(starts[origin] + link, 0) + part
-        return [totals.get(column, 0.0) for column in range(len(starts) * len(network.links))]
+
+class _NodeDeadline(Deadline):
+    def __init__(self, node: bnc.Node) -> None:
+        super().__init__()
+        self._node = node
+
+    def expired(self) -> bool:
+        return self._node.expired()
 
 
 def _best_cost(node: bnc.Node) -> float:

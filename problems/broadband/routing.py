@@ -38,6 +38,35 @@ def shortest_flows(
     return solution.x if solution.status == "optimal" else None
 
 
+def flows_over(
+    network: Network,
+    capacities: Sequence[Fraction],
+    paths: Sequence[Sequence[Sequence[int]]],
+    deadline: exactlp.Deadline,
+) -> list[Any] | None:
+    """As `shortest_flows`, where each pair of `network.traffic` may use only its `paths`."""
+    rows = LinearRows()
+    columns: list[tuple[int, Sequence[int]]] = []
+    for ((origin, _), amount), choices in zip(network.traffic.items(), paths, strict=True):
+        rows.add("", dict.fromkeys(range(len(columns), len(columns) + len(choices)), 1.0), amount, amount)
+        columns += [(origin, path) for path in choices]
+    users: list[dict[int, float]] = [{} for _ in capacities]
+    for column, (_, path) in enumerate(columns):
+        for link in path:
+            users[link][column] = 1.0
+    for terms, capacity in zip(users, capacities, strict=True):
+        rows.add("", terms, upper=capacity)
+    solution = _minimise([float(len(path)) for _, path in columns], rows, deadline)
+    if solution.status != "optimal" or solution.x is None:
+        return None
+    starts = {origin: block * len(capacities) for block, origin in enumerate(network.origins)}
+    flows: list[Any] = [0] * (len(starts) * len(capacities))
+    for (origin, path), part in zip(columns, solution.x, strict=True):
+        for link in path if part else ():
+            flows[starts[origin] + link] += part
+    return flows
+
+
 def bottleneck(
     network: Network, capacities: Sequence[Fraction], deadline: exactlp.Deadline
 ) -> tuple[Fraction, list[int]] | None:

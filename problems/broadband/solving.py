@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import bnc
 from exactlp import Deadline
+from exactlp.rationals import float_below
 from problems.broadband import obstacles
 from problems.broadband.confidence import risk
 from problems.broadband.design import Design
 from problems.broadband.formulation import Formulation
 from problems.broadband.heuristic import DesignHeuristic
+from problems.broadband.lagrangian import lagrangian_bound
 from problems.broadband.network import Link, Network, Option, checked_epsilon
 from problems.broadband.obstacles import Obstacle
 from problems.broadband.routing import decompose, shortest_flows
@@ -29,6 +32,8 @@ from separators.shifted_cutset import ShiftedCutset
 _REROUTING_SECONDS = 2.0
 _EXPLAINING_SECONDS = 20.0
 _EXPLAINING_NODES = 200
+# Parts of the time limit: for the bound that comes before a large search, and for the routing after any.
+_BOUNDING_SHARE, _FINISHING_SHARE = 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -68,16 +73,23 @@ def solve(
         plugins.append(DesignHeuristic(formulation, time_limit))
     if isinstance(start, Design):
         start = formulation.point_of(start)
-    result = bnc.solve(formulation.model, separators=chosen, plugins=plugins, start=start, **settings)
+    model, floor = formulation.model, None
+    if time_limit is not None:
+        if formulation.is_large:
+            floor = lagrangian_bound(formulation, Deadline(_BOUNDING_SHARE * time_limit))
+        settings["time_limit"] = max((1 - _FINISHING_SHARE) * time_limit - (time.perf_counter() - began), 0)
+    result = bnc.solve(model, separators=chosen, plugins=plugins, start=start, **settings)
+    if floor is not None and result.status != "infeasible" and (result.bound is None or result.bound < floor):
+        result = replace(result, bound=float_below(floor), bound_rigorous=True, bound_assumes=())
     plan = Plan(network, formulation.epsilon, result)
-    spare = math.inf if time_limit is None else time_limit - result.seconds
+    spare = math.inf if time_limit is None else time_limit - (time.perf_counter() - began)
     if result.incumbent is not None:
         seconds = 0.1 if result.status == "interrupted" else _REROUTING_SECONDS
-        if time_limit is not None:
-            seconds = min(seconds, max(spare, 0.2 + 0.01 * time_limit))
+        seconds = min(seconds, max(spare, 0.2))
         plan = replace(plan, design=_design(formulation, result.incumbent, Deadline(seconds)))
     elif result.status == "infeasible":
-        plan = _explained(plan, Deadline(min(max(spare, 1.0), _EXPLAINING_SECONDS)))
+        with suppress(KeyboardInterrupt):
+            plan = _explained(plan, Deadline(min(max(spare, 1.0), _EXPLAINING_SECONDS)))
     return replace(plan, result=replace(plan.result, seconds=time.perf_counter() - began))
 
 
@@ -126,7 +138,10 @@ def _design(formulation: Formulation, candidate: bnc.Candidate, deadline: Deadli
     network = formulation.network
     columns = formulation.chosen(candidate)
     taken = [options[column] for options, column in zip(formulation.options, columns, strict=True)]
-    flows = shortest_flows(network, [option.capacity for option in taken], deadline)
+    flows = None
+    if not formulation.is_large:
+        with suppress(KeyboardInterrupt):
+            flows = shortest_flows(network, [option.capacity for option in taken], deadline)
     design = Design(network, tuple(taken), decompose(network, flows or formulation.flows(candidate)))
     safest = tuple(
         max(

@@ -27,7 +27,7 @@ def link_table(design: Design) -> Table:
     for link, option, load in zip(design.network.links, design.options, design.loads, strict=True):
         modulation = option.modulation or ("" if is_built(option) else "not built")
         used = round(100 * load / option.capacity) if option.capacity else None
-        figures = option.capacity, load, used, option.probability, option.cost
+        figures = option.capacity, float(f"{float(load):.6g}"), used, option.probability, option.cost
         rows.append([link.source, link.target, _cell(option.bandwidth), modulation, *map(_cell, figures)])
     return rows
 
