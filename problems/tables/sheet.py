@@ -21,7 +21,7 @@ from problems.tables import cells, names
 
 MAX_CELLS = 50_000_000
 _TOP_ROWS = 60
-_UNIT_CELL = re.compile(rf"[\[(]?{cells.UNIT}?[\])]?")
+_UNIT_CELL = re.compile(rf"-|[\[(]?{cells.UNIT}?[\])]?")
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
 
 Row = tuple[int, list[str]]  # the line of the file, and its cells
@@ -204,7 +204,7 @@ def _header(top: list[Row]) -> tuple[list[str], int]:
 
 
 def _is_units(row: list[str]) -> bool:
-    return all(_UNIT_CELL.fullmatch(cell.strip()) for cell in row)
+    return not all(map(cells.is_blank, row)) and all(_UNIT_CELL.fullmatch(cell.strip()) for cell in row)
 
 
 def _is_caption(row: list[str], below: list[list[str]]) -> bool:

@@ -49,7 +49,7 @@ SPELLINGS = {
     "title": "Survey of 3 May, floor 2\n\n" + CLEAN,
     "padded title": "Survey,2024,,,,\n,,,,,\n" + CLEAN,
     "comment": "# x, y in m; levels in dBm\n" + CLEAN,
-    "units": CLEAN.replace("T3\n", "T3\n,m,m,dBm,dBm,dBm\n"),
+    "units": CLEAN.replace("T3\n", "T3\n-,m,m,dBm,dBm,dBm\n"),
     "units in cells": CLEAN.replace("-72", "-72 dBm"),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
