@@ -27,11 +27,11 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.gub_knapsacks import NONE, Covers, GubKnapsacks, ModelKnapsacks
+from separators.core.jit import inner, kernel
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -147,7 +147,7 @@ class _Row(NamedTuple):
         return cls(first, step, np.empty(steps), np.empty(steps), choice, np.empty(terms), rungs)
 
 
-@njit(cache=True)
+@kernel
 def _separate(knapsacks: GubKnapsacks, x: Floats, row: _Row, found: Covers, tied: Flags) -> int:
     for ladder in range(len(knapsacks.ladder_start) - 1):
         rest, none = 1.0, -1
@@ -194,7 +194,7 @@ def _separate(knapsacks: GubKnapsacks, x: Floats, row: _Row, found: Covers, tied
     return count
 
 
-@njit(cache=True)
+@inner
 def _rung(knapsacks: GubKnapsacks, term: int, step: int) -> int:
     ladder = knapsacks.ladder[term]
     if knapsacks.coefficient[term] >= 0:
@@ -202,12 +202,12 @@ def _rung(knapsacks: GubKnapsacks, term: int, step: int) -> int:
     return knapsacks.ladder_start[ladder + 1] - 1 - step
 
 
-@njit(cache=True)
+@inner
 def _weight(knapsacks: GubKnapsacks, term: int, step: int) -> float:
     return knapsacks.coefficient[term] * knapsacks.value[_rung(knapsacks, term, step)]
 
 
-@njit(cache=True)
+@inner
 def _list_candidates(knapsacks: GubKnapsacks, base: int, terms: int, allowance: float, row: _Row) -> None:
     count = 0
     for k in range(terms):
@@ -227,7 +227,7 @@ def _list_candidates(knapsacks: GubKnapsacks, base: int, terms: int, allowance: 
     row.first[terms] = count
 
 
-@njit(cache=True)
+@inner
 def _choose(row: _Row, terms: int, capacity: float, slack: float, m: float) -> tuple[float, float, float]:
     """Set the best choice for the multiplier `m`. Returns its value, its surplus weight, and that's error."""
     surplus, size, mass = -capacity, abs(capacity), 0.0
@@ -243,7 +243,7 @@ def _choose(row: _Row, terms: int, capacity: float, slack: float, m: float) -> t
     return m * surplus - mass, surplus, slack * size
 
 
-@njit(cache=True)
+@inner
 def _search_multiplier(row: _Row, terms: int, capacity: float, slack: float, allowance: float) -> bool:
     """Leave a cover in `row.choice`, unless the Lagrangian bound shows that none is violated."""
     least, most = np.inf, 0.0
@@ -258,20 +258,20 @@ def _search_multiplier(row: _Row, terms: int, capacity: float, slack: float, all
     if surplus <= error:
         return False
     left, right = math.log(least) - 1, math.log(most) + 1
-    inner, outer = right - _GOLDEN * (right - left), left + _GOLDEN * (right - left)
-    at_inner = _choose(row, terms, capacity, slack, math.exp(inner))[0]
-    at_outer = _choose(row, terms, capacity, slack, math.exp(outer))[0]
+    near, far = right - _GOLDEN * (right - left), left + _GOLDEN * (right - left)
+    at_near = _choose(row, terms, capacity, slack, math.exp(near))[0]
+    at_far = _choose(row, terms, capacity, slack, math.exp(far))[0]
     while right - left > _LOG_TOLERANCE:
-        if min(at_inner, at_outer) <= -allowance:
+        if min(at_near, at_far) <= -allowance:
             return False
-        if at_inner < at_outer:
-            right, outer, at_outer = outer, inner, at_inner
-            inner = right - _GOLDEN * (right - left)
-            at_inner = _choose(row, terms, capacity, slack, math.exp(inner))[0]
+        if at_near < at_far:
+            right, far, at_far = far, near, at_near
+            near = right - _GOLDEN * (right - left)
+            at_near = _choose(row, terms, capacity, slack, math.exp(near))[0]
         else:
-            left, inner, at_inner = inner, outer, at_outer
-            outer = left + _GOLDEN * (right - left)
-            at_outer = _choose(row, terms, capacity, slack, math.exp(outer))[0]
+            left, near, at_near = near, far, at_far
+            far = left + _GOLDEN * (right - left)
+            at_far = _choose(row, terms, capacity, slack, math.exp(far))[0]
     stride = _LOG_TOLERANCE
     while True:  # rounding may leave the bracket short of a cover; 2 * most gives one
         _, surplus, error = _choose(row, terms, capacity, slack, min(math.exp(right), 2 * most))
@@ -280,7 +280,7 @@ def _search_multiplier(row: _Row, terms: int, capacity: float, slack: float, all
         right, stride = right + stride, 4 * stride
 
 
-@njit(cache=True)
+@inner
 def _lower(knapsacks: GubKnapsacks, base: int, terms: int, capacity: float, row: _Row) -> None:
     """Move each term, the most urgent first, to the lightest step that leaves a cover."""
     for k in range(terms):
@@ -305,7 +305,7 @@ def _lower(knapsacks: GubKnapsacks, base: int, terms: int, capacity: float, row:
                 break
 
 
-@njit(cache=True)
+@kernel
 def _write_cuts(
     knapsacks: GubKnapsacks, covers: Covers, indptr: Indices, indices: Indices, data: Floats, upper: Floats
 ) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from numba import njit
 
 from exactlp.rationals import Floats, Indices
+from separators.core.jit import inner, kernel
 
 # A signal with this share of the useful sum is worth a new search for the best window when it changes.
 _DOMINANT = 0.3
@@ -49,7 +50,7 @@ class State(NamedTuple):
     best_granted: Indices
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def anneal(
     land: Landscape, state: State, emitters: Indices, temperatures: Floats, draws: Floats, best: float
 ) -> float:
@@ -98,7 +99,7 @@ def anneal(
     return best
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _scan(land: Landscape, power: Floats, channel: int, t: int) -> tuple[float, float, int]:
     """The sum of all signals, the greatest sum over a window, and that window's first place."""
     total, window, best, first, reached = 0.0, 0.0, -1.0, 0, 0
@@ -113,13 +114,13 @@ def _scan(land: Landscape, power: Floats, channel: int, t: int) -> tuple[float, 
     return total, best, first
 
 
-@njit(cache=True, _nrt=False)
+@inner
 def _rescan(land: Landscape, state: State, channel: int, t: int) -> None:
     state.total[channel, t], state.useful[channel, t], first = _scan(land, state.power, channel, t)
     state.first[channel, t], state.end[channel, t] = first, land.stop[t, first]
 
 
-@njit(cache=True, _nrt=False)
+@inner
 def _refresh(land: Landscape, state: State) -> None:
     for channel in range(len(state.steps)):
         for b in range(state.steps.shape[1]):
@@ -128,7 +129,7 @@ def _refresh(land: Landscape, state: State) -> None:
             _rescan(land, state, channel, t)
 
 
-@njit(cache=True, _nrt=False)
+@inner
 def _set_step(land: Landscape, state: State, channel: int, b: int, step: int) -> None:
     before, after = state.power[channel, b], land.fractions[step]
     state.steps[channel, b], state.power[channel, b] = step, after
@@ -149,17 +150,17 @@ def _set_step(land: Landscape, state: State, channel: int, b: int, step: int) ->
             useful[t] += strength * (after - before) * inside
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _steps_below(fractions: Floats, power: float) -> int:
     base, size = 0, len(fractions)
     while size > 1:
         half = size >> 1
-        base += half * np.int64(fractions[np.uint64(base + half - 1)] < power)
+        base += half * int(fractions[np.uint64(base + half - 1)] < power)
         size -= half
-    return base + np.int64(fractions[np.uint64(base)] < power)
+    return base + int(fractions[np.uint64(base)] < power)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _revenue_by_step(land: Landscape, state: State, channel: int, b: int, threshold: float) -> None:
     gain, power, steps = state.gain, state.power[channel, b], len(land.fractions)
     for step in range(steps + 1):
@@ -204,7 +205,7 @@ def _revenue_by_step(land: Landscape, state: State, channel: int, b: int, thresh
         gain[step] = always
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _draw_step(gain: Floats, top: int, temperature: float, draw: float) -> int:
     most, total = gain[0], 0.0
     for step in range(top + 1):
@@ -219,7 +220,7 @@ def _draw_step(gain: Floats, top: int, temperature: float, draw: float) -> int:
     return top
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _assign(land: Landscape, state: State) -> float:
     """Serve greedily: efficient profiles first, each on its emptiest channel. Returns the revenue."""
     channels, size = state.steps.shape

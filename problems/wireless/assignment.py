@@ -124,7 +124,7 @@ def _over_levels(problem: Problem, services: Services, deadline: Deadline) -> An
             return Answer()
         lower, upper = boxes.pop()
         weak = problem.powers_at(lower)
-        failing = np.flatnonzero(~problem.passes(services, weak))
+        failing: Indices = np.flatnonzero(~problem.passes(services, weak))
         if not len(failing):
             return Answer(weak)
         hopeless = failing[~problem.passes(services.take(failing), problem.powers_at(upper), weak)]

@@ -57,6 +57,7 @@ class PowerBoxes(bnc.Relaxation):
     def __init__(self, space: BoxModel, effort: Effort, node_limit: int | None = None) -> None:
         problem = self._problem = space.problem
         self._space, self._effort, self._node_limit = space, effort, node_limit
+        self._searched = 0
         self._codes = problem.codes(problem.services)
         self._unit, self._revenue = _whole_revenues(problem.network.revenue)
         self._top_group = problem.transmitters if _raising_never_hurts(problem) else 0
@@ -71,6 +72,7 @@ class PowerBoxes(bnc.Relaxation):
         possible = self._possible(box)
         ceiling = self._ceiling(box, possible, known)
         best: Plan | None = None
+        self._searched += 1
         nodes = 0
 
         def answer(children: Sequence[bnc.Child]) -> bnc.Bound:
@@ -86,10 +88,11 @@ class PowerBoxes(bnc.Relaxation):
         if tree is None and (box.lower < box.upper).any():
             return answer(self._halves(box, ceiling))
         if tree is not None:
-            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit - node.number)
+            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit + 1 - self._searched)
             cutoff = int(known // self._unit)
             left, stuck, nodes, work = box_kernel.search(tree, box.lower, box.upper, cutoff, _BUDGET, limit)
             self._effort.work += work
+            self._searched += max(nodes - 1, 0)
             if stuck and (plan := serve(problem, space.powers_at(left[-1][1]))).revenue > known:
                 best = plan
             children = [

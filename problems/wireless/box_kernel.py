@@ -25,11 +25,12 @@ from numba import njit
 
 from exactlp.rationals import Floats, Indices
 from problems.wireless.signals import SLACK
+from separators.core.jit import inner, kernel
 
 _PARTS = 8  # `_count_within` is written for this number
 _STACK = 128
 _SHAVED_TO_REPEAT = 2
-_SPLIT_FLOOR = 0.07
+_SPLIT_FLOOR = 0.1
 
 
 class Subtree(NamedTuple):
@@ -72,12 +73,12 @@ class _Box(NamedTuple):
 
 
 class _Losses(NamedTuple):
-    """For each emitter, `count` receivers that are lost on its parts from `begin` up to `stop`."""
+    """For each emitter, `size` receivers that are lost on its parts from `begin` up to `stop`."""
 
     parts: Indices
     rise: Floats  # emitters x parts: from the bottom of the range to the part; ascending
     fall: Floats  # from the top of the range to the part, counted from the top; ascending
-    count: Indices
+    size: Indices
     receiver: Indices  # emitters x receivers
     begin: Indices
     stop: Indices
@@ -103,8 +104,9 @@ def search(
     def whole(*shape: int, kind: type = np.int64) -> Indices:
         return np.empty(shape, kind)
 
-    boxes = (whole(_STACK, emitters) for _ in range(2))
-    stack = Stack(*boxes, *np.zeros((4, _STACK), np.int64), whole(rows * 24 + 64, kind=np.uint32))  # type: ignore[call-arg,arg-type]
+    bound, sure, start, end = np.zeros((4, _STACK), np.int64)
+    room = whole(rows * 24 + 64, kind=np.uint32)
+    stack = Stack(whole(_STACK, emitters), whole(_STACK, emitters), bound, sure, start, end, room)
     stack.lower[0], stack.upper[0], stack.end[0] = lower, upper, rows
     stack.rows[:rows] = np.arange(rows)
     box = _Box(
@@ -122,7 +124,7 @@ def search(
         parts=whole(emitters),
         rise=np.empty((emitters, _PARTS)),
         fall=np.empty((emitters, _PARTS)),
-        count=whole(emitters, kind=np.uint32),
+        size=whole(emitters, kind=np.uint32),
         receiver=whole(emitters, receivers + 1, kind=np.uint32),
         begin=whole(emitters, receivers + 1, kind=np.uint8),
         stop=whole(emitters, receivers + 1, kind=np.uint8),
@@ -139,7 +141,7 @@ def search(
     return left, stuck, nodes, work
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@kernel
 def _search(
     tree: Subtree, stack: Stack, box: _Box, losses: _Losses, cutoff: int, budget: int, node_limit: int
 ) -> tuple[int, bool, int, int]:
@@ -192,7 +194,7 @@ def _search(
     return height, False, nodes, work
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _measure(tree: Subtree, box: _Box) -> bool:
     """Turn steps into powers. False if every plan in the box has a twin with all powers raised."""
     top, size = len(tree.least) - 1, tree.top_group
@@ -211,7 +213,7 @@ def _measure(tree: Subtree, box: _Box) -> bool:
     return True
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _classify(
     tree: Subtree, box: _Box, rows: Indices, start: int, end: int, target: int
 ) -> tuple[int, int, int]:
@@ -244,18 +246,18 @@ def _classify(
     return receivers, sure, undecided
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _count_within(distances: Floats, e: int, reach: float) -> int:
     """How many of the first seven ascending `distances[e]` are at most `reach`, without a branch."""
-    count = 4 * np.int64(distances[e, 3] <= reach)
-    count += 2 * np.int64(distances[e, np.uint64(count + 1)] <= reach)
-    return count + np.int64(distances[e, np.uint64(count)] <= reach)
+    count = 4 * int(distances[e, 3] <= reach)
+    count += 2 * int(distances[e, np.uint64(count + 1)] <= reach)
+    return count + int(distances[e, np.uint64(count)] <= reach)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _find_losses(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, receivers: int) -> None:
     weights, width, room, critical = tree.weights, box.width, box.room, losses.critical
-    rise, fall, lost, count = losses.rise, losses.fall, losses.lost, losses.count
+    rise, fall, lost, count = losses.rise, losses.fall, losses.lost, losses.size
     for e in range(len(width)):
         steps = box.upper[e] - box.lower[e] + 1
         parts = losses.parts[e] = min(steps, _PARTS)
@@ -285,8 +287,8 @@ def _find_losses(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, recei
                 down = max(down, reach if weight > 0 else -1.0)
             if max(up, down) >= width[e]:
                 continue
-            begin = _count_within(rise, e, up) + np.int64(rise[e, _PARTS - 1] <= up)
-            stop = losses.parts[e] - _count_within(fall, e, down) - np.int64(fall[e, _PARTS - 1] <= down)
+            begin = _count_within(rise, e, up) + int(rise[e, _PARTS - 1] <= up)
+            stop = losses.parts[e] - _count_within(fall, e, down) - int(fall[e, _PARTS - 1] <= down)
             if begin < stop:
                 at = count[e]
                 losses.receiver[e, at], losses.begin[e, at], losses.stop[e, at] = r, begin, stop
@@ -299,13 +301,13 @@ def _find_losses(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, recei
             lost[e, k] += lost[e, k - 1]
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _tally(losses: _Losses, unshared: Indices, e: int) -> int:
     """Sum, on each part, the lost revenue that `e` holds or may still take. Returns the least sum."""
     tally = losses.tally
     for k in range(_PARTS + 1):
         tally[k] = 0
-    for at in range(losses.count[e]):
+    for at in range(losses.size[e]):
         revenue = unshared[losses.receiver[e, at]] + losses.share[e, at]
         tally[losses.begin[e, at]] += revenue
         tally[losses.stop[e, at]] -= revenue
@@ -316,30 +318,30 @@ def _tally(losses: _Losses, unshared: Indices, e: int) -> int:
     return least
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _hold(box: _Box, losses: _Losses) -> int:
     """Each emitter in turn takes all that it can lose, and gives back what its least sum does not need."""
     unshared, tally, total = box.unshared, losses.tally, 0
     for e in range(len(losses.held)):
-        for at in range(losses.count[e]):
+        for at in range(losses.size[e]):
             losses.share[e, at] = 0
         held = losses.held[e] = _tally(losses, unshared, e)
         if held == 0:
             continue
         total += held
-        for at in range(losses.count[e]):
+        for at in range(losses.size[e]):
             r = losses.receiver[e, at]
             if losses.last_emitter[r] == e:
                 continue
             _take(losses, unshared, e, at, held, tally)
         # Receivers that no later emitter can use are the last to be given back.
-        for at in range(losses.count[e]):
+        for at in range(losses.size[e]):
             if losses.last_emitter[losses.receiver[e, at]] == e:
                 _take(losses, unshared, e, at, held, tally)
     return total
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _take(losses: _Losses, unshared: Indices, e: int, at: int, held: int, tally: Indices) -> None:
     r, begin, stop = losses.receiver[e, at], losses.begin[e, at], losses.stop[e, at]
     spare = min(unshared[r], tally[begin] - held, tally[stop - np.uint8(1)] - held)
@@ -351,7 +353,7 @@ def _take(losses: _Losses, unshared: Indices, e: int, at: int, held: int, tally:
     losses.share[e, at], unshared[r] = unshared[r] - spare, spare
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _shave(box: _Box, losses: _Losses, held: int, fatal: int) -> int:
     """Drop the end parts that lose `fatal` or more. Returns how many ranges shrank, or -1 if one vanished."""
     shaved, tally = 0, losses.tally
@@ -373,7 +375,7 @@ def _shave(box: _Box, losses: _Losses, held: int, fatal: int) -> int:
     return shaved
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _choose(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, receivers: int) -> int:
     """The emitter that causes most of the doubt, and loses revenue at both ends; -1 if none matters."""
     influence, weights = losses.influence, tree.weights
@@ -390,12 +392,14 @@ def _choose(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, receivers:
     for e in range(len(influence)):
         ends = float(losses.lost[e, 0]) * losses.lost[e, losses.parts[e] - 1]
         score = influence[e] * box.width[e] + 2 * np.sqrt(ends)
+        # One split settles a range of two steps, and does least for one that reaches down to off.
+        score *= 1 + 0.5 * (box.upper[e] - box.lower[e] == 1) - 0.3 * (box.lower[e] == 0)
         if box.lower[e] < box.upper[e] and score > highest:
             chosen, highest = e, score
     return chosen
 
 
-@njit(cache=True)
+@inner
 def _split(tree: Subtree, lower: int, upper: int) -> int:
     """The last step of the lower half. Halves in dB, but treats powers far below the top as alike."""
     weak, strong = tree.least[lower], tree.most[upper]

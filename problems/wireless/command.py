@@ -98,8 +98,10 @@ def _run(args: Namespace) -> int:
         return _assign_powers(args, wireless.read_plan(args.servers, problem))
     start = None if args.start is None else wireless.read_plan(args.start, problem)
     args.start = None  # a plan, and no solution file
-    options = search_options(args) | {"start": start}
-    design = wireless.solve(problem, method=args.method, single_covers=args.single_covers, **options)
+    options = search_options(args)
+    design = wireless.solve(
+        problem, method=args.method, single_covers=args.single_covers, start=start, **options
+    )
     stages = [
         {"levels": stage.levels, "inherited_cuts": stage.inherited_cuts}
         | {key: stage.result.to_json()[key] for key in ("status", "objective", "bound", "nodes", "seconds")}

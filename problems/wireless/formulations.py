@@ -71,17 +71,20 @@ class Formulation(bnc.LazyConstraint):
     def model(self) -> bnc.Model:
         problem, services = self.problem, self.problem.services
         blocks = [self._one_server(), *self._bandwidth(), *self._levels(), *self._big_m(), *self._singles()]
-        sides = (
+        matrices, *sides = zip(*blocks, strict=True)
+        lower, upper = (
             Rationals.concatenate(
-                Rationals.of(np.broadcast_to(block[k], block.matrix.shape[0])) for block in blocks
+                Rationals.of(np.broadcast_to(side, matrix.shape[0]))
+                for side, matrix in zip(each, matrices, strict=True)
             )
-            for k in (1, 2)
+            for each in sides
         )
         revenue = Rationals.of(problem.network.revenue).take(services.receiver)
         return bnc.Model(
             Rationals.concatenate([revenue, Rationals(np.zeros(self._size - services.size))]),
-            RationalMatrix.stack([block.matrix for block in blocks]),
-            *sides,
+            RationalMatrix.stack(matrices),
+            lower,
+            upper,
             upper=1,
             integer=np.arange(self._size) < self._p.start,
             maximize=True,
@@ -114,8 +117,9 @@ class Formulation(bnc.LazyConstraint):
         problem, services = self.problem, self.problem.services
         if problem.bandwidth is not None:
             loads = list(map(problem.load, services.receiver.tolist(), services.profile.tolist()))
-            room = np.array(problem.bandwidth, dtype=object)
-            yield self._rows(problem.emitter(services), np.arange(services.size), loads, -np.inf, room)
+            yield self._rows(
+                problem.emitter(services), np.arange(services.size), loads, -np.inf, problem.bandwidth
+            )
 
     def _levels(self) -> Iterator[_Rows]:
         if self.covers is None:

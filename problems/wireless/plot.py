@@ -90,7 +90,7 @@ def _layout(plan: Plan) -> tuple[Floats, Floats | None, tuple[str, str]]:
             ("no positions: in the table's order", ""),
         )
     # Receivers without a position gather in the lower left corner.
-    xy = np.where(np.isnan(xy).any(axis=1)[:, None], np.nanmin(xy, axis=0), xy)
+    xy = np.where(np.isnan(xy.sum(axis=1, keepdims=True)), np.nanmin(xy, axis=0), xy)
     if network.geographic:
         return xy, sites, ("longitude", "latitude")
     if sites is not None and np.ptp(xy, axis=0).max() > 20_000:
@@ -138,10 +138,23 @@ def _sites(axes: Axes, plan: Plan, sites: Floats, power: Floats, on: Flags, colo
     decibels = 10 * np.log10(power[on])
     sizes = np.full(on.sum(), 110) if few else np.interp(decibels, (decibels.min() - 1, 0), (4, 60))
     axes.scatter(
-        *sites[~on].T, marker="^", s=25 if few else 6, facecolors="none", edgecolors="#666666", lw=0.7
+        sites[~on, 0],
+        sites[~on, 1],
+        marker="^",
+        s=25 if few else 6,
+        facecolors="none",
+        edgecolors="#666666",
+        lw=0.7,
     )
     axes.scatter(
-        *sites[on].T, marker="^", s=sizes, c=colours[on], edgecolors="black", lw=1 if few else 0.4, zorder=3
+        sites[on, 0],
+        sites[on, 1],
+        marker="^",
+        s=sizes,
+        c=colours[on],
+        edgecolors="black",
+        lw=1 if few else 0.4,
+        zorder=3,
     )
     for b, level in zip(np.flatnonzero(on), decibels, strict=True) if few else ():
         axes.annotate(

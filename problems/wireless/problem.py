@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import numbers
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -74,7 +73,7 @@ class Problem:
             raise InputError("give either --levels, or --max-power for continuous powers")
         if (sir is None) == (profiles is None):
             raise InputError("give either the threshold --sir, or --profiles")
-        if not isinstance(channels, numbers.Integral) or channels < 1:
+        if not isinstance(channels, int | np.integer) or channels < 1:
             raise InputError(f"--channels must be a whole number, 1 or more, not {channels!r}")
         self.network = network
         self.noise = decibel_value(noise, "--noise")

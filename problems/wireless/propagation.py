@@ -6,6 +6,7 @@ import dataclasses
 import math
 import os
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def path_loss(
     if model == "free-space":
         return free_space
     antenna = (1.1 * log_f - 0.7) * point_height - (1.56 * log_f - 0.8)
-    loss = 46.3 + 33.9 * log_f if model == "cost231" else 69.55 + 26.16 * log_f
+    loss: Any = 46.3 + 33.9 * log_f if model == "cost231" else 69.55 + 26.16 * log_f
     loss += -13.82 * np.log10(site_height) - antenna + (44.9 - 6.55 * np.log10(site_height)) * log_km
     if model == "hata-suburban":
         loss -= 2 * math.log10(frequency / 28) ** 2 + 5.4

@@ -178,7 +178,7 @@ def _by_boxes(problem: Problem, start: Plan, options: dict[str, Any]) -> Design:
     if options.get("heuristics", True):
         plugins.append(Annealing(problem, space.encode, effort))
     model = space.model()
-    own = {"separators": "none", "plugins": plugins, "use_lp": False, "presolve": False}
+    own: dict[str, Any] = {"separators": "none", "plugins": plugins, "use_lp": False, "presolve": False}
     result = bnc.solve(model, start=space.encode(start), **(_after(began, options) | own))
     return Design(_plan_of(result, space, start), result, "box")
 
@@ -204,7 +204,7 @@ def _by_formulation(
     plugins = [formulation, *options["plugins"]]
     if options.get("heuristics", True):
         plugins.append(PowerRounding(formulation))
-    own = {
+    own: dict[str, Any] = {
         "separators": bnc.select_separators(options["separators"], formulation.separators()),
         "plugins": plugins,
     }

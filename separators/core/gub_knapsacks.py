@@ -74,13 +74,13 @@ class ModelKnapsacks:
         self._ladder_start, self._row_start = [0], [0]
         sides, entries = [], 0
         for row in np.argsort(np.diff(exact.matrix.indptr), kind="stable").tolist():
-            columns, weights = exact.matrix.row(row)
+            columns, entries_of_row = exact.matrix.row(row)
             entries += len(columns)
             if len(columns) > _LONGEST_ROW or entries > _MOST_ENTRIES:
                 break
             for sign, side in ((1, exact.row_upper[row]), (-1, exact.row_lower[row])):
                 if abs(side) != math.inf and self._binary[columns].sum() >= 2:
-                    signed = {j: sign * weight for j, weight in zip(columns, weights, strict=True)}
+                    signed = {j: sign * weight for j, weight in zip(columns, entries_of_row, strict=True)}
                     sides.append(self._over_binaries(model, signed, sign * side))
         sides = [(weights, capacity) for weights, capacity in sides if capacity != math.inf]
         groups = _disjoint_groups([list(weights) for weights, cap in sides if _is_gub(weights, cap)])
