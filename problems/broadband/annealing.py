@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlp.rationals import Floats, Indices
+from exactlp.rationals import Flags, Floats, Indices
 from problems.broadband import balancing, moves
 from problems.broadband.balancing import Flows
 from problems.broadband.formulation import Formulation
@@ -80,7 +80,7 @@ class Annealing:
         #: True once there is nothing left to look for.
         self.exhausted = False
 
-    def _best_options(self, *keys: Floats) -> Indices:
+    def _best_options(self, *keys: Floats | Flags) -> Indices:
         """Each link's option of least key; the last key counts first."""
         return np.lexsort((*keys, self._menu.links))[self._firsts]
 

@@ -45,11 +45,13 @@ def draw_network(plan: Plan) -> Figure:
     colours = ["#ffcdd2" if node in marked else "white" for node in network.nodes]
     is_named = len(places) <= _MOST_LABELS
     are_short = is_named and max(map(len, network.nodes)) <= 3
-    axes.scatter(*places.T, s=330 if are_short else 70, c=colours, edgecolors="#333333", zorder=3)
+    axes.scatter(
+        places[:, 0], places[:, 1], s=330 if are_short else 70, c=colours, edgecolors="#333333", zorder=3
+    )
     for node, place in zip(network.nodes if is_named else (), places, strict=False):
         box = None if are_short else {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         offset = (0, 0) if are_short else (0, 13)
-        style = {"ha": "center", "va": "center", "size": 8, "zorder": 4, "bbox": box}
+        style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "zorder": 4, "bbox": box}
         axes.annotate(node[:30], place, offset, textcoords="offset points", **style)
     if design is None:
         narrow = set(plan.obstacle.links if plan.obstacle else ())

@@ -57,7 +57,7 @@ class _Relaxed:
         self._nodes, self._origins = len(network.nodes), np.array(network.origins)
         self._tails, self._heads = np.array(network.arcs).T
         origins, self._destinations = np.array(list(network.traffic)).T
-        self._blocks = np.searchsorted(self._origins, origins)
+        self._blocks: Indices = np.unique(origins, return_inverse=True)[1]
         self.amounts = np.array([float(amount) for amount in network.traffic.values()])
         tables = [
             [(o.cost, o.capacity, budget.weight[o.probability]) for o in link.values()]

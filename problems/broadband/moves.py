@@ -134,7 +134,7 @@ def best_neighbour(
         bound = 0.0
         for row in range(known):
             bound = max(bound, after[row])
-        best_score = bound + penalty + load_weight * spill
+        best_score = bound + float(penalty) + load_weight * spill
         for link in range(len(choice)):
             best[link] = choice[link]
         for at in range(count):

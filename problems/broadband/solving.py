@@ -73,12 +73,20 @@ def solve(
         plugins.append(DesignHeuristic(formulation, time_limit))
     if isinstance(start, Design):
         start = formulation.point_of(start)
+    looks_ahead = formulation.is_large and not settings.get("certificate")  # the LP would be slow to tell
+    if looks_ahead and (
+        cut := obstacles.narrow_cut(network, obstacles.largest_capacities(network), Deadline(0))
+    ):
+        result = bnc.Result(status="infeasible", bound_rigorous=True, seconds=time.perf_counter() - began)
+        return Plan(network, formulation.epsilon, result, obstacle=cut)
     model, floor = formulation.model, None
     if time_limit is not None:
         if formulation.is_large:
             floor = lagrangian_bound(formulation, Deadline(_BOUNDING_SHARE * time_limit))
         settings["time_limit"] = max((1 - _FINISHING_SHARE) * time_limit - (time.perf_counter() - began), 0)
+    preparing = time.perf_counter() - began
     result = bnc.solve(model, separators=chosen, plugins=plugins, start=start, **settings)
+    began = time.perf_counter() - preparing - result.seconds  # the search's own clock knows of compiling
     if floor is not None and result.status != "infeasible" and (result.bound is None or result.bound < floor):
         result = replace(result, bound=float_below(floor), bound_rigorous=True, bound_assumes=())
     plan = Plan(network, formulation.epsilon, result)
@@ -160,7 +168,8 @@ def _explained(plan: Plan, deadline: Deadline) -> Plan:
     network, largest = plan.network, obstacles.largest_capacities(plan.network)
     obstacle = obstacles.narrow_cut(network, largest, deadline)
     obstacle = obstacle or obstacles.narrow_links(network, largest, deadline)
-    if obstacle is None and any(o.probability < 1 for link in network.links for o in link.options):
+    has_risk = any(option.probability < 1 for link in network.links for option in link.options)
+    if obstacle is None and has_risk and not deadline.expired():
         safest, status = _safest_design(network, deadline)
         # A user's own constraints can leave no design although the network has one.
         if safest is None or safest.confidence < 1 - plan.epsilon:

@@ -36,7 +36,9 @@ def violated_sets(graph: Graph, shares: Floats, family: int, node: bnc.Node) -> 
         if node.expired():
             return
         weights = np.add.reduceat(-(-values // divisor) * shares, firsts)
-        best = node.solve_subproblem(_program(graph, weights, shifts, divisor), separators="none")
+        best = node.solve_subproblem(
+            _program(graph, weights, shifts, divisor), separators="none", heuristics=False
+        )
         if best is not None:
             yield best.x[: graph.nodes] > 0.5
 

@@ -14,10 +14,10 @@ from bnc.testing import Case
 from separators.capacity.network import CapacityNetwork
 
 _SIZES = st.one_of(
-    st.integers(0, 12),
-    st.sampled_from([28, 49, 140, 224]),
+    st.integers(0, 12).map(Fraction),
+    st.sampled_from([28, 49, 140, 224]).map(Fraction),
     st.fractions(0, 12, max_denominator=7),
-    st.floats(0.125, 12),
+    st.floats(0.125, 12).map(Fraction),
 )
 
 
@@ -27,7 +27,7 @@ def cases(draw: st.DrawFn, separator: Callable[..., bnc.Separator], counted: boo
     nodes = draw(st.integers(2, 4))
     pairs = [(tail, head) for tail in range(nodes) for head in range(nodes) if tail != head]
     arcs = draw(st.lists(st.sampled_from(pairs), min_size=2, max_size=5))
-    tables = draw(st.lists(st.lists(_SIZES.map(Fraction), min_size=2, max_size=3), min_size=1, max_size=2))
+    tables = draw(st.lists(st.lists(_SIZES, min_size=2, max_size=3), min_size=1, max_size=2))
     options: list[dict[int, Fraction]] = []
     for _ in arcs:
         options.append(dict(enumerate(draw(st.sampled_from(tables)), sum(map(len, options)))))

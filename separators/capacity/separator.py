@@ -80,7 +80,8 @@ class NodeSetSeparator(bnc.Separator):
 
     def _base_rows(self, node: bnc.Node, shares: Floats, sets: Flags) -> tuple[Flags, Indices, Indices]:
         """For each row to be rounded: a set that it came from, its arc lengths and its need."""
-        return sets, *node_sets.cut_rows(self.network.graph, sets)
+        lengths, needs = node_sets.cut_rows(self.network.graph, sets)
+        return sets, lengths, needs
 
     def _deepest(self, node: bnc.Node, shares: Floats, batches: Iterable[Flags]) -> bnc.CutBatch | None:
         graph, kept = self.network.graph, []

@@ -18,13 +18,20 @@ FORMAT = 1
 def parsed(text: str) -> Any:
     """Numbers stay text, so that they are read exactly."""
     try:
-        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object)
+        return json.loads(
+            text, parse_float=_digits, parse_int=str, parse_constant=str, object_pairs_hook=_object
+        )
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: this is not JSON: {error.msg}"
         ) from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
+
+
+def _digits(number: str) -> str:
+    """Some programs write the node 1 as 1.0."""
+    return number.removesuffix(".0")
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -37,7 +44,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def read_json(text: str, draft: Draft, keep_radio: bool) -> None:
     """`keep_radio` puts the draft's default table before the file's."""
     top = _fields(parsed(text), "nodes links demands", "format name radio tables")
-    if top.get("format", str(FORMAT)) not in (str(FORMAT), f"{FORMAT}.0"):
+    if top.get("format", str(FORMAT)) != str(FORMAT):
         raise InputError(f"the file has format {str(top['format'])[:40]}, and this version reads {FORMAT}")
     draft.name = _name(top, "name") if "name" in top else draft.name
     if "radio" in top:

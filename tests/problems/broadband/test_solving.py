@@ -10,11 +10,13 @@ import pytest
 from scipy.optimize import linprog
 
 import bnc
+import exactlp
 from problems import broadband
 from problems.broadband import Demand, Link, Network, Option, Route
 from problems.broadband.confidence import affordable_count
 from problems.broadband.formulation import Formulation
 from problems.broadband.heuristic import DesignHeuristic
+from problems.broadband.lagrangian import lagrangian_bound
 
 
 def fits(network, capacities):
@@ -192,6 +194,20 @@ def test_the_confidence_in_the_way_is_named():
         "ab", [Link("a", "b", [Option(capacity=1, cost=1, probability="0.9")])], [Demand("a", "b", 1)]
     )
     assert "no option of a -> b is that reliable" in broadband.solve(weak).obstacle.message
+
+
+@pytest.mark.parametrize(("name", "epsilon"), [("ring", "0.002"), ("valley", "0.004"), ("grid", "0.5")])
+def test_the_lagrangian_bound_comes_close_to_the_lp_from_below(name, epsilon):
+    formulation = Formulation(broadband.example(name, optional=name == "grid"), epsilon)
+    lp = exactlp.solve(formulation.model.relaxation()).objective + formulation.model.offset
+    assert 0.98 * lp < lagrangian_bound(formulation, exactlp.Deadline()) <= lp
+
+
+def test_a_large_network_is_judged_before_its_lp():
+    network = broadband.grid(9, 9, demands=30)
+    result = broadband.solve(network, time_limit=0).result
+    assert result.status == "time_limit" and result.bound > 1000 * len(network.links)
+    assert broadband.solve(network.scaled(20), time_limit=0).obstacle.kind == "cut"
 
 
 def test_a_sweep_matches_single_searches():
