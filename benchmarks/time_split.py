@@ -1,7 +1,7 @@
 """Where the time goes on MIPLIB 3: HiGHS, kernels, the exact gate and Python.
 
-Each search runs twice, to the same node. The plain run gives the total and the gate. The profiled one gives the
-time inside HiGHS and inside kernels, which profiling does not slow. The rest, NumPy included, is Python's.
+Each search runs twice, to the same node. The plain run gives the total and the gate. The profiled one gives
+the time inside HiGHS and inside kernels, which profiling does not slow. The rest, with NumPy, is Python's.
 """
 
 from __future__ import annotations

@@ -121,7 +121,7 @@ def _has_degree_two(weight: Floats, first: int, second: int) -> bool:
 
 @njit(cache=True)
 def _last_two_of_phase(weight: Floats, group: Indices, left: int, pull: Floats) -> tuple[int, int]:
-    """Visit the most tightly attached node next. The last one's `pull` is the lightest cut between the two."""
+    """Visit the most attached node next. The last one's `pull` is the lightest cut between the two."""
     for node in range(len(group)):
         pull[node] = 0.0 if group[node] == node else -np.inf
     before, last = -1, -1

@@ -35,9 +35,7 @@ def certify(result: Result, plugins: Sequence[kinds.Plugin], settings: Settings,
     model, path = result.model, Path(settings.certificate or "")
     assert model is not None
     if result.status not in ("optimal", "infeasible"):
-        _notice(
-            f"{path} is not written: only an optimum or infeasibility is proved, and the status is {result.status}"
-        )
+        _notice(f"{path} is not written: a search that ends as {result.status!r} has nothing to prove")
         return result
     sign = -1 if model.maximize else 1
     least = None if result.objective is None else sign * rational(result.objective - model.offset)

@@ -79,7 +79,8 @@ class Prover:
 
     def _cut_root(self) -> Fact | None:
         """Returns an absurdity, if a cut's derivation finds one."""
-        view, bounds = self._search.view, []
+        view = self._search.view
+        bounds: list[float] = []
         view.wants_derivations = True
         while len(bounds) < _MAX_ROUNDS and self.system.exact_solves < _EXACT_SOLVES_FOR_CUTS:
             solved = self._lp.solve()

@@ -1,4 +1,4 @@
-"""The inequalities that are known at one point of a proof, and what follows from them by linear programming."""
+"""The inequalities known at one point of a proof, and what follows from them by linear programming."""
 
 from __future__ import annotations
 

@@ -68,4 +68,5 @@ def _derivations(conclusion: Fact, objective: Terms | None, first: int) -> Itera
             reason = " ".join(map(str, premises))
         terms = "OBJ" if fact.terms is objective else _vector(fact.terms, fact.sign)
         relation = "G" if fact.sign > 0 else "L"
-        yield f"d{numbers[fact]} {relation} {fact.sign * fact.side} {terms} {{ {fact.rule} {reason} }} {last_use.get(fact, -1)}"
+        claim = f"{relation} {fact.sign * fact.side} {terms}"
+        yield f"d{numbers[fact]} {claim} {{ {fact.rule} {reason} }} {last_use.get(fact, -1)}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from bnc.heuristics.rounding import fix_in_order
 from bnc.plugins.node import Node
+from bnc.result import relative_gap
 from bnc.search.primal import CostlyHeuristic
 from bnc.search.view import SearchNode
 from exactlp.rationals import Flags, Floats
@@ -45,6 +46,12 @@ def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) 
             return
 
 
+def _is_far(node: Node) -> bool:
+    """With an incumbent that is near the root's bound, a small tree often ends the search sooner."""
+    assert node.incumbent is not None
+    return relative_gap(float(node.incumbent.objective), node.bound) > float(os.environ.get("FAR", 0.02))
+
+
 def _digest(lower: Floats, upper: Floats) -> bytes:
     return hashlib.blake2b(lower.tobytes() + upper.tobytes(), digest_size=8).digest()
 
@@ -58,7 +65,7 @@ class Rens(CostlyHeuristic):
         self._seen: set[bytes] = set()
 
     def propose(self, node: Node) -> Iterator[Floats]:
-        if node.incumbent is None or not self._seen:
+        if node.incumbent is None or (not self._seen and _is_far(node)):
             targets = np.rint(node.x)
             yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)
 
@@ -72,6 +79,6 @@ class Rins(CostlyHeuristic):
         self._seen: set[bytes] = set()
 
     def propose(self, node: Node) -> Iterator[Floats]:
-        if node.incumbent is not None:
+        if node.incumbent is not None and (node.depth or _is_far(node)):
             targets = np.array(node.incumbent.x)
             yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)

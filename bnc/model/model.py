@@ -64,7 +64,7 @@ class Model:
     def from_milp(
         cls, c: Any, *, integrality: Any = None, bounds: Any = None, constraints: Any = None
     ) -> Model:
-        """From the arguments of `scipy.optimize.milp`. Tuples `(A, lb, ub)` and `(lb, ub)` keep exact data."""
+        """From the arguments of `scipy.optimize.milp`. Tuples `(A, lb, ub)` and `(lb, ub)` stay exact."""
         costs = _vector("c", c, None)
         if constraints is None:
             constraints = []

@@ -94,10 +94,10 @@ class Bound:
     """No solution within the node is better than `value`: a double or a fraction, in the model's sense.
 
     The worst infinity says that the node holds nothing better than the incumbent. `rigorous` claims that
-    rounding cannot have made the value wrong. `point` goes to the gate if it is integral, and is `node.x` in a
-    search without an LP. `children` branch in place of a rule: together they must hold every solution of the node
-    that is better than both the incumbent and `point`, and the first is visited first. A relaxation that
-    searched a subtree by itself returns what is left of it as children, and its size as `nodes`.
+    rounding cannot have made the value wrong. `point` goes to the gate if it is integral, and is `node.x` in
+    a search without an LP. `children` branch in place of a rule: together they must hold every solution of
+    the node that is better than both the incumbent and `point`, and the first is visited first. A relaxation
+    that searched a subtree by itself returns what is left of it as children, and its size as `nodes`.
     """
 
     value: float | Fraction

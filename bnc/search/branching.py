@@ -23,7 +23,7 @@ import os
 _E = lambda k, d: float(os.environ.get(k, d))
 _RELIABILITY = _E("REL", 4)
 _SHARE = _E("SBSHARE", 0.5)
-_OFFSET = _E("SBOFF", 20000)
+_OFFSET = _E("SBOFF", 5000)
 _MAX_TRIALS = int(_E("SBMAX", 20))
 _DIR = int(_E("DIR", 0))
 _RESTORE = int(_E("SBRESTORE", 1))
@@ -58,16 +58,22 @@ class ReliabilityBranching(BranchingRule):
     def candidates(self) -> int:
         return len(self._fractional)
 
+    def affordable_reliability(self) -> float:
+        """The trials that a variable needs, or zero while strong branching has had its share of the work."""
+        return (
+            self.reliability if self._work < _SHARE * (self._lp.effort.work - self._work) + _OFFSET else 0.0
+        )
+
     def branch(self, node: Node) -> int | Sequence[Child]:
         """A variable, or the one child that is left where strong branching pruned the other."""
         candidates, x, lp = self._fractional, node.x, self._lp
-        measured, skip = np.full((len(candidates), 2), -1.0), np.zeros(len(candidates), dtype=bool)
-        affordable = self._work < _SHARE * (lp.effort.work - self._work) + _OFFSET and self._bound > -math.inf
+        measured = np.full((len(candidates), 2), -1.0)
+        reliability = self.affordable_reliability() if self._bound > -math.inf else 0.0
         basis = None
         while True:
-            trying = affordable and len(self._trials) < _MAX_TRIALS * (1 if node.depth else 2)
+            trying = len(self._trials) < _MAX_TRIALS * (1 if node.depth else 2)
             best, is_known, _, _ = pseudocosts.best_candidate(
-                self.costs, x, candidates, measured, skip, self.reliability if trying else 0.0
+                self.costs, x, candidates, measured, reliability * trying
             )
             variable = candidates.item(best)
             if is_known or node.expired():
@@ -76,19 +82,19 @@ class ReliabilityBranching(BranchingRule):
             basis = basis or lp.snapshot()
             below, work = float(math.floor(x.item(variable))), lp.effort.work
             down = self._try(2 * variable + 1, at_most(variable, below), x.item(variable) - below)
-            if down is not None:
-                if _RESTORE:
-                    lp.restore(basis)
-                up = self._try(2 * variable, at_least(variable, below + 1), below + 1 - x.item(variable))
+            up = down and self._try(2 * variable, at_least(variable, below + 1), below + 1 - x.item(variable))
             self._work += lp.effort.work - work
             if down is None or up is None:
                 lp.restore(basis)
-                remaining = (
-                    Tighten(variable, lower=below + 1) if down is None else Tighten(variable, upper=below)
-                )
-                return [Child([remaining])]
-            if _RESTORE:
-                lp.restore(basis)
+                return [
+                    Child(
+                        [
+                            Tighten(variable, lower=below + 1)
+                            if down is None
+                            else Tighten(variable, upper=below)
+                        ]
+                    )
+                ]
             self._trials[variable] = down, up
             measured[best] = [min(max(0.0, side.bound - self._bound), 1e100) for side in (down, up)]
 

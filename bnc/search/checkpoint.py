@@ -18,6 +18,7 @@ from bnc.io import write_whole
 from bnc.plugins import kinds
 from bnc.search.block import Block
 from bnc.search.gate import exact_vector
+from bnc.search.reporter import OccasionalListener
 from bnc.search.search import Search
 from bnc.search.state import Frontier, Standing, State, capture, restore
 from exactlp import parse_number
@@ -46,7 +47,7 @@ _ARRAYS = {
 }
 
 
-class Checkpointer(kinds.Listener):
+class Checkpointer(OccasionalListener):
     """Saves at the start, at the end, and between them as often as takes a twentieth of the time at most."""
 
     name = "checkpoint"

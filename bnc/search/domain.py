@@ -16,8 +16,12 @@ _PAIR = struct.Struct("dd")
 _OBJECTIVE_ROW = 0
 
 
+def packed(literal: float, floor: float) -> bytes:
+    """A bound change. Changes join by concatenation."""
+    return _PAIR.pack(literal, floor)
+
+
 def at_least(variable: int, value: float) -> bytes:
-    """A bound change, packed as (literal, floor). Changes join by concatenation."""
     return _PAIR.pack(2 * variable, value)
 
 

@@ -42,7 +42,7 @@ def dual_bound(
     floors: Floats,
     space: Workspace,
 ) -> tuple[float, float]:
-    """Return (likely, proved). `likely` forgives a needed bound that is infinite where its factor is noise."""
+    """Return (likely, proved). `likely` forgives an infinite bound whose factor is mere noise."""
     reduced, sizes = space.rates, space.sizes
     for column in range(len(cost)):
         reduced[column] = cost[column]

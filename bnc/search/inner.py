@@ -66,7 +66,7 @@ def explore(outer: Search, lower: Floats, upper: Floats, node_limit: int) -> lis
         node_limit=node_limit,
         gap=max(outer.settings.gap, 1e-4),
         seed=int(outer.view.rng.integers(2**31)),
-        root_rounds=int(_E("SUBROUNDS", 4)),
+        root_rounds=int(_E("SUBROUNDS", 2)),
         lp_backend=outer.settings.lp_backend,
     )
     plugins = [*_lazy_constraints(outer), *general, Rounding(), Diving()]
@@ -79,7 +79,7 @@ def explore(outer: Search, lower: Floats, upper: Floats, node_limit: int) -> lis
         mine[:] = theirs
     inner.parts.branching.reliability = _E("SUBREL", 0)
     inner.tree.add(TreeNode())
-    work_limit = outer.effort.work * _E("SUBWORK", 2) + 10_000
+    work_limit = outer.effort.work * _E("SUBWORK", 1.5) + _E("SUBOFF", 3000)
     try:
         inner.open_root(plain_lp_first=False)
         inner.run(pause=lambda: outer.effort.work > work_limit)

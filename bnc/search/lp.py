@@ -16,8 +16,8 @@ from bnc.plugins.cuts import Rows
 from bnc.search.block import Block
 from bnc.search.domain import Domain
 from bnc.search.dual_bound import Workspace, dual_bound
-from bnc.search.jit import kernel
-from bnc.search.objective import Objective
+from bnc.search.lp_kernels import LpArrays, changed_bounds, measure_rows, note_use, scatter
+from bnc.search.objective import Objective, value_below
 from exactlp import Deadline
 from exactlp.highs import Backend, Outcome
 from exactlp.rationals import Flags, Floats, Indices
@@ -27,6 +27,8 @@ FROM_MODEL = -1
 # A solve's fixed cost, counted in simplex iterations.
 _CALL_COST = 8
 _TILT = 2.0**-38
+_WITH_DUALS = (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT)
+_INFEASIBLE = Outcome.INFEASIBLE
 
 
 class Solved(NamedTuple):
@@ -87,21 +89,16 @@ class LinearRelaxation:
         self.version = object()
         self._view: Rows | None = None
         self.multipliers: Floats = np.zeros(rows.size)
-        self.iterations = 0
         held, self._scales = self._for_highs(guide)
         matrix = sparse.csr_array((held.data, held.indices, held.indptr), shape=(rows.size, count))
         lower, upper = lower[self.active], upper[self.active]
         cost = _tilted(objective.cost[self.active], lower, upper)
         self._lp = self._backend(cost, matrix, held.lower, held.upper, lower, upper)
-        import os
-
-        for k, v in eval(os.environ.get("HO", "{}")).items():
-            self._lp.set_option(k, v)
-        self._weigh()
+        self._index_rows()
 
     def _for_highs(self, rows: Block) -> tuple[Block, Floats]:
         scales, shifts = np.empty(rows.size), np.empty(rows.size)
-        _measure(rows, self.is_active, self._fixed, scales, shifts)
+        measure_rows(rows, self.is_active, self._fixed, scales, shifts)
         if len(self.active) < self._columns:
             rows = rows.keep_entries(self.is_active[rows.indices])
         with np.errstate(over="ignore", invalid="ignore"):
@@ -109,8 +106,13 @@ class LinearRelaxation:
             sides = (rows.lower - shifts) * scales, (rows.upper - shifts) * scales
         return Block(rows.indptr, self._position[rows.indices], data, *sides), scales
 
-    def _weigh(self) -> None:
+    def _index_rows(self) -> None:
         self._iteration_cost = 1 + (len(self.rows.data) / 10 + self.rows.size + len(self.active) / 4) / 200
+        self.arrays = LpArrays(
+            *(self.rows, self._guide_lower, self._guide_upper, self._scales, self._last_used),
+            *(self._objective.cost, self._zero_cost, self.space, self.active, self.enforced),
+            *(self._domain.global_floors, self._held, self._changed),
+        )
 
     def view(self) -> Rows:
         if self._view is None:
@@ -141,7 +143,7 @@ class LinearRelaxation:
 
     def _rows_changed(self) -> None:
         self.version, self._view, self.has_local = object(), None, bool(self.local.any())
-        self._weigh()
+        self._index_rows()
 
     def idle_cuts(self, solves: int) -> Flags:
         """The cuts that have had no multiplier for that many solves, and can leave without a pivot."""
@@ -155,55 +157,59 @@ class LinearRelaxation:
 
     def solve(self, cutoff: float = math.inf, iteration_limit: int | None = None) -> Solved:
         """Solve within the domain's bounds. HiGHS may stop once the value is past `cutoff`."""
-        domain, lp, effort = self._domain, self._lp, self.effort
-        columns, lower, upper = self._changed
-        count = _changed_bounds(
-            self.active, self.enforced, domain.floors, domain.global_floors, self._held, columns, lower, upper
+        floors = self._domain.floors
+        outcome, duals = self.run(
+            changed_bounds(self.arrays, floors), self.stopping_level(cutoff), iteration_limit
         )
-        level = math.inf
-        if cutoff < math.inf:
-            level = self._objective.level_near(cutoff)
-            level += 1e-8 * (1 + abs(level)) - self._fixed_level
-        started = time.perf_counter()
-        if count:
-            lp.set_bounds(columns[:count], lower[:count], upper[:count])
-        outcome = lp.solve(self._deadline, iteration_limit, level)
-        has_duals = outcome in (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT)
-        duals = lp.duals() if has_duals else lp.dual_ray() if outcome is Outcome.INFEASIBLE else None
-        effort.seconds += time.perf_counter() - started
-        self.iterations = lp.iterations
-        effort.solves += 1
-        effort.iterations += lp.iterations
-        effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
+        is_ray = outcome is Outcome.INFEASIBLE
         if duals is None or len(duals) != len(self._scales):
-            return Solved(Outcome.FAILED if has_duals else outcome)
+            return Solved(outcome if is_ray or duals is None else Outcome.FAILED)
         self.multipliers = duals * self._scales
-        likely, proved = dual_bound(
-            self.rows,
-            self._guide_lower,
-            self._guide_upper,
-            self.multipliers,
-            self._objective.cost if has_duals else self._zero_cost,
-            domain.floors,
-            self.space,
-        )
-        _note_use(self.multipliers, self._last_used, effort.solves)
-        if not has_duals:
+        likely, proved = self.bound_within(floors, is_ray)
+        note_use(self.multipliers, self._last_used, self.effort.solves)
+        if is_ray:
             return Solved(
                 outcome, math.inf if likely > 0 else -math.inf, math.inf if proved > 0 else -math.inf
             )
-        self.levels = likely, proved
-        return Solved(outcome, self._objective.value_below(likely), self._objective.value_below(proved))
+        self.levels, conversion = (likely, proved), self._objective.conversion
+        return Solved(outcome, value_below(conversion, likely), value_below(conversion, proved))
+
+    def stopping_level(self, cutoff: float) -> float:
+        level = self._objective.level_near(cutoff)
+        return level + 1e-8 * (1 + abs(level)) - self._fixed_level
+
+    def run(self, changed: int, level: float, iteration_limit: int | None) -> tuple[Outcome, Floats | None]:
+        """Pass on what `changed_bounds` found, and solve. Returns HiGHS's own duals or ray, if it has any."""
+        lp, effort, (columns, lower, upper) = self._lp, self.effort, self._changed
+        started = time.perf_counter()
+        if changed:
+            lp.set_bounds(columns[:changed], lower[:changed], upper[:changed])
+        outcome = lp.solve(self._deadline, iteration_limit, level)
+        duals = lp.duals() if outcome in _WITH_DUALS else lp.dual_ray() if outcome is _INFEASIBLE else None
+        effort.seconds += time.perf_counter() - started
+        effort.solves += 1
+        effort.iterations += lp.iterations
+        effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
+        return outcome, duals
+
+    def bound_within(self, floors: Floats, from_ray: bool) -> tuple[float, float]:
+        """What the last multipliers say of these bounds, as levels. The rates are left in `space`."""
+        cost = self._zero_cost if from_ray else self._objective.cost
+        return dual_bound(
+            self.rows, self._guide_lower, self._guide_upper, self.multipliers, cost, floors, self.space
+        )
+
+    def primal(self) -> Floats:
+        """HiGHS's own point, over the active columns."""
+        return self._lp.primal()
 
     def point(self) -> Floats | None:
         """The last solve's optimum, with the integer variables moved inside their bounds."""
-        started = time.perf_counter()
         values = self._lp.primal()
-        self.effort.seconds += time.perf_counter() - started
         if len(values) != len(self.active):
             return None
         x = self._fixed.copy()
-        return x if _scatter(values, self.active, self._domain.integer, self._domain.floors, x) else None
+        return x if scatter(values, self.active, self._domain.integer, self._domain.floors, x) else None
 
     def level(self) -> float:
         """HiGHS's own word on the last solve."""
@@ -253,58 +259,3 @@ def _tilted(cost: Floats, lower: Floats, upper: Floats) -> Floats:
     far_above, far_below = upper > 1e7, lower < -1e7
     lean = far_below.astype(float) - far_above
     return cost + _TILT * lean * (np.abs(cost) + max(1.0, np.abs(cost).max(initial=0)))
-
-
-@kernel
-def _measure(rows: Block, is_active: Flags, fixed: Floats, scales: Floats, shifts: Floats) -> None:
-    """For each row, the power of two that centres its entries on 1, and its fixed columns' activity."""
-    for row in range(len(scales)):
-        least, most, shift = math.inf, 0.0, 0.0
-        for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-            if is_active[rows.indices[entry]]:
-                least, most = min(least, abs(rows.data[entry])), max(most, abs(rows.data[entry]))
-            else:
-                shift += rows.data[entry] * fixed[rows.indices[entry]]
-        shifts[row], scales[row] = shift, 1.0
-        if most > 0:
-            centre = max((math.log2(least) + math.log2(most)) / 2, math.log2(most) - 24)
-            scales[row] = 2.0 ** -min(max(np.floor(centre + 0.5), -1000.0), 1000.0)
-
-
-@kernel
-def _changed_bounds(
-    active: Indices,
-    enforced: Flags,
-    floors: Floats,
-    global_floors: Floats,
-    held: Floats,
-    columns: Indices,
-    lower: Floats,
-    upper: Floats,
-) -> int:
-    count = 0
-    for position in range(len(active)):
-        low, high = 2 * active[position], 2 * active[position] + 1
-        wanted = floors if enforced[active[position]] else global_floors
-        if held[low] != wanted[low] or held[high] != wanted[high]:
-            held[low], held[high] = wanted[low], wanted[high]
-            columns[count], lower[count], upper[count] = position, wanted[low], -wanted[high]
-            count += 1
-    return count
-
-
-@kernel
-def _note_use(multipliers: Floats, last_used: Indices, now: int) -> None:
-    for row in range(len(multipliers)):
-        if multipliers[row] != 0:
-            last_used[row] = now
-
-
-@kernel
-def _scatter(values: Floats, active: Indices, integer: Flags, floors: Floats, x: Floats) -> bool:
-    for position in range(len(active)):
-        column, value = active[position], values[position]
-        if not math.isfinite(value):
-            return False
-        x[column] = min(max(value, floors[2 * column]), -floors[2 * column + 1]) if integer[column] else value
-    return True

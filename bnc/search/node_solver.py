@@ -14,6 +14,7 @@ from bnc.plugins.kinds import BranchingRule, Child
 from bnc.search.bounding import PluginBounds
 from bnc.search.branching import Branch, ReliabilityBranching
 from bnc.search.calls import Caller
+from bnc.search.conflicts import Conflicts
 from bnc.search.debug import DebugSolution
 from bnc.search.domain import at_least, at_most
 from bnc.search.exact_node import ExactRelaxation
@@ -60,6 +61,7 @@ class LinearParts(NamedTuple):
     lp: LinearRelaxation
     separation: Separation
     fixing: ReducedCostFixing
+    conflicts: Conflicts
     branching: ReliabilityBranching
     exact: ExactRelaxation | None
 
@@ -129,6 +131,8 @@ class NodeSolver:
         if solved.outcome is Outcome.STOPPED and view.expired():
             return _STOPPED
         if self._prune(node):
+            if node.depth and ledger.beats(solved.bound):
+                parts.conflicts.learn(from_ray=solved.outcome is Outcome.INFEASIBLE)
             return _INFEASIBLE if solved.outcome is Outcome.INFEASIBLE else _PRUNED
         x = lp.point() if solved.outcome is Outcome.OPTIMAL and not ledger.beats(node.bound) else None
         if x is None or (solved.bound == -math.inf and ledger.beats(view.objective.estimate(lp.level()))):

@@ -13,7 +13,7 @@ import numpy as np
 from gmpy2 import gcd, lcm, mpq, mpz
 
 from bnc.model.model import Model
-from bnc.search.jit import EPSILON
+from bnc.search.jit import EPSILON, UNDERFLOW, kernel
 from bnc.search.rows import safe_row
 from exactlp import Rationals
 from exactlp.rationals import Flags, Floats, Rational, float_above, fraction, nearest_float, rational
@@ -39,8 +39,9 @@ class Objective:
         self.exact_unit: Rational = 1 / self._scale
         self.unit = nearest_float(self.exact_unit)
         self._rounded_offset = float(self._offset)
-        self._rounded_excess = float_above(self._excess)
-        self._is_plain = self._scale == 1 and not self._offset and not self._excess
+        is_plain = self._scale == 1 and not self._offset and not self._excess
+        #: How `value_below` turns levels into values.
+        self.conversion = np.array([self.unit, self._rounded_offset, float_above(self._excess), is_plain])
         #: Values lie on `base + step * integer`; a step of zero says that no lattice is known.
         self.base: Rational = self._offset
         self.step: Rational = mpq(0)
@@ -101,13 +102,6 @@ class Objective:
     def estimate(self, level: float) -> float:
         return level * self.unit + self._rounded_offset
 
-    def value_below(self, level: float) -> float:
-        """No point at that level or above has a smaller value."""
-        if self._is_plain or math.isinf(level):
-            return level
-        product = (level - self._rounded_excess) * self.unit
-        return product + self._rounded_offset - 4 * EPSILON * (abs(product) + abs(self._rounded_offset))
-
     def level_above(self, value: Rational) -> float:
         """No point of that value or less has a higher level."""
         if self._excess == math.inf:
@@ -116,3 +110,14 @@ class Objective:
 
     def level_near(self, value: float) -> float:
         return (value - self._rounded_offset) / self.unit
+
+
+@kernel
+def value_below(conversion: Floats, level: float) -> float:
+    """No point at that level or above has a smaller value."""
+    unit, offset, excess, is_plain = conversion[0], conversion[1], conversion[2], conversion[3]
+    if is_plain or math.isinf(level):
+        return level
+    product = (level - excess) * unit
+    value = product + offset - 4 * EPSILON * (abs(product) + abs(offset)) - UNDERFLOW
+    return value if value < math.inf else -math.inf

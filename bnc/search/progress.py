@@ -6,15 +6,16 @@ import math
 import sys
 
 from bnc.model.model import Model
-from bnc.plugins.kinds import Event, Listener
+from bnc.plugins.kinds import Event
 from bnc.result import relative_gap
+from bnc.search.reporter import OccasionalListener
 
 _ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"
 _HEADER = _ROW.format("seconds", "nodes", "open", "cuts", "bound", "incumbent", "gap", "").rstrip()
 _LINES_PER_HEADER = 25
 
 
-class ProgressTable(Listener):
+class ProgressTable(OccasionalListener):
     name = "progress"
 
     def setup(self, model: Model) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.search.jit import kernel
-from exactlp.rationals import Flags, Floats, Indices
+from exactlp.rationals import Floats, Indices
 
 INTEGRALITY_TOLERANCE = 1e-6
 
@@ -70,7 +70,7 @@ def _product(down: float, up: float, typical: float) -> float:
 
 @kernel
 def best_candidate(
-    costs: Pseudocosts, x: Floats, candidates: Indices, measured: Floats, skip: Flags, reliability: float
+    costs: Pseudocosts, x: Floats, candidates: Indices, measured: Floats, reliability: float
 ) -> tuple[int, bool, float, float]:
     """The position of the best candidate, whether its gains are known well enough, and those gains.
 
@@ -80,10 +80,8 @@ def best_candidate(
     typical_gain = unit_gain(costs, last)
     typical_deductions = costs.deductions[last] / max(1.0, costs.trials[last])
     typical_failures = costs.failures[last] / max(1.0, costs.trials[last])
-    best, best_score, best_down, best_up = -1, -1.0, 0.0, 0.0
+    best, best_score, best_down, best_up = 0, -1.0, 0.0, 0.0
     for k in range(len(candidates)):
-        if skip[k]:
-            continue
         up, down = 2 * candidates[k], 2 * candidates[k] + 1
         fraction = x[candidates[k]] - np.floor(x[candidates[k]])
         down_gain = measured[k, 0] if measured[k, 0] >= 0 else fraction * unit_gain(costs, down)
@@ -97,7 +95,5 @@ def best_candidate(
         )
         if score > best_score:
             best, best_score, best_down, best_up = k, score, down_gain, up_gain
-    if best < 0:
-        return best, True, 0.0, 0.0
     trials = min(costs.trials[2 * candidates[best]], costs.trials[2 * candidates[best] + 1])
     return best, measured[best, 0] >= 0 or trials >= reliability, best_down, best_up

@@ -14,6 +14,10 @@ from bnc.search.queue import TreeNode
 from bnc.search.tree import Tree
 
 
+class OccasionalListener(Listener):
+    """One that is content with some of the "node" events."""
+
+
 class Reporter:
     """`cuts` tells how many cuts the LP holds."""
 
@@ -29,6 +33,7 @@ class Reporter:
         self._listeners, self._tree, self._ledger, self._sign = listeners, tree, ledger, sign
         self._clock, self._cuts = clock, cuts
         self.nodes = 0
+        self.tells_every_node = not all(isinstance(c.plugin, OccasionalListener) for c in listeners)
         self.history: list[Sample] = []
         self._next_sample = 0.0
 

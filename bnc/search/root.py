@@ -92,11 +92,11 @@ class Root:
             lp.set_statuses(basis[0], basis[1][kept])
 
     def propagate_cuts(self) -> bool:
-        """Let the LP's short cuts take part in propagation. The trail must be empty."""
+        """Let the LP's short cuts and the conflicts take part in propagation. The trail must be empty."""
         blocks = [self.formulation.rows]
         if self._parts is not None:
             cuts = self._parts.separation.cuts_in_lp().rows
-            blocks.append(cuts.take(cuts.lengths <= 50))
+            blocks += [cuts.take(cuts.lengths <= 50), self._parts.conflicts.hand_over()]
         self._domain.set_rows(Block.stack(blocks))
         return self._commit(b"")
 
@@ -112,10 +112,15 @@ class Root:
             self._domain.limit_level(self._ledger.level_limit)
 
     def is_outdated(self) -> bool:
-        return self._fixing_version != self._ledger.version
+        return self._fixing_version != self._ledger.version or self._has_new_conflicts()
+
+    def _has_new_conflicts(self) -> bool:
+        return self._parts is not None and self._parts.conflicts.are_due()
 
     def update_bounds(self) -> bool:
-        """Draw the global consequences of a new incumbent. The trail must be empty."""
+        """Draw the global consequences of a new incumbent, and of new conflicts. The trail must be empty."""
+        if self._has_new_conflicts() and not self.propagate_cuts():
+            return False
         self._fixing_version = self._ledger.version
         self.follow_incumbent()
         return self._commit(b"" if self._parts is None else self._parts.fixing.global_changes())

@@ -11,6 +11,7 @@ from bnc.plugins import kinds
 from bnc.search.bounding import PluginBounds
 from bnc.search.branching import ReliabilityBranching
 from bnc.search.clock import Clock
+from bnc.search.conflicts import Conflicts
 from bnc.search.debug import DebugSolution
 from bnc.search.domain import Domain
 from bnc.search.exact_node import ExactRelaxation
@@ -29,6 +30,7 @@ from bnc.search.reporter import Reporter
 from bnc.search.root import Root
 from bnc.search.roster import Roster
 from bnc.search.separation import Separation
+from bnc.search.sprint import Sprinter
 from bnc.search.tree import Step, Tree
 from bnc.search.view import SearchNode
 from bnc.settings import Settings
@@ -98,6 +100,13 @@ class Search:
             dual_fixing=DualFixing(model, objective.cost) if all_rows_known and not debugging else None,
             by_cutoff=not debugging,
         )
+        must_see_nodes = rules or self.bounds.propagators or self.bounds.relaxations or selector.third_party
+        must_see_nodes = must_see_nodes or any(
+            c.plugin.in_tree and not c.plugin.default for c in roster.of(kinds.Separator)
+        )
+        self._sprinter = None
+        if self.parts is not None and not (must_see_nodes or debugging):
+            self._sprinter = Sprinter(view, self.parts, self.tree, self.reporter)
         self.probing_work = 2_000_000 if suggestive else 20_000_000
         self.may_restart = not self.bounds.relaxations
         self.lp_bound = self.root_bound = -math.inf
@@ -118,6 +127,7 @@ class Search:
             lp,
             Separation(self.roster, lp, domain, ledger, self.settings.root_rounds),
             ReducedCostFixing(lp, domain, ledger),
+            Conflicts(lp, domain, ledger),
             ReliabilityBranching(lp, domain, ledger, Pseudocosts.of(model.num_variables)),
             None
             if suggestive
@@ -140,7 +150,7 @@ class Search:
     def watch(self, debug: DebugSolution) -> None:
         self.debug = self.solver.debug = self.bounds.debug = debug
         if self.parts is not None:
-            self.parts.separation.debug = debug
+            self.parts.separation.debug, self.parts.conflicts.is_on = debug, False
 
     def open_root(self, plain_lp_first: bool = True) -> None:
         """Everything before the root's own work. The tree holds the root node."""
@@ -193,6 +203,8 @@ class Search:
             self.view.number += 1
             self.bounds.inner_nodes = 0
             reporter.announce("node", ending.end.value, step.node)
+            if step.node.depth and ending.branches and self._sprinter is not None:
+                self._sprinter.follow(step.node, self.node_limit - reporter.nodes)
             if not step.node.depth:
                 self.root_bound = max(self.root_bound, step.node.bound if ending.branches else math.inf)
                 if self.settings.root_only:
@@ -204,7 +216,7 @@ class Search:
             self.parts.separation.leave_subtree()
         domain.undo(step.mark or 0)
         if step.mark is None:
-            if self.root.is_outdated() and (ending := self._use_incumbent_globally(node)) is not None:
+            if self.root.is_outdated() and (ending := self._update_root(node)) is not None:
                 return ending
             if self.parts is not None:
                 self.parts.lp.restore(node.basis)
@@ -230,7 +242,7 @@ class Search:
                 return ending
         return Ending(End.STOPPED)
 
-    def _use_incumbent_globally(self, node: TreeNode) -> Ending | None:
+    def _update_root(self, node: TreeNode) -> Ending | None:
         """With an empty trail. Returns how the node in hand ends, if it does."""
         if not self.root.update_bounds():
             self._close_all()

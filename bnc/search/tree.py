@@ -36,6 +36,7 @@ class Tree:
         self._plunges, self._ledger = selector.plugin.plunge, ledger
         self._path: list[tuple[TreeNode, int]] = []  # the children that this plunge has passed by
         self._first_child: TreeNode | None = None
+        self._insisted: TreeNode | None = None
         self._backtracks = 0
         self._bases = 0
         self.basis_size = 0
@@ -85,6 +86,15 @@ class Tree:
         self._first_child = child if branches else None
         self.current = None
 
+    def last_children(self, count: int) -> list[TreeNode]:
+        return [node for node, _ in self._path[-count:]]
+
+    def replace_children(self, count: int, descendants: list[tuple[TreeNode, int]], is_next: bool) -> None:
+        """Put open nodes, with their marks, in place of the last children. `is_next` insists on the last."""
+        self._path[-count:] = descendants
+        self._first_child = None
+        self._insisted = descendants[-1][0] if descendants and is_next else None
+
     def advance(self) -> Step | None:
         """Take the next node that cannot be pruned."""
         ledger = self._ledger
@@ -94,7 +104,7 @@ class Tree:
                 continue
             is_child = node is self._first_child
             self._backtracks += not is_child
-            if self._plunges and self._is_promising(node, is_child):
+            if node is self._insisted or (self._plunges and self._is_promising(node, is_child)):
                 self.current = node
                 return Step(node, mark, is_child)
             self._shelve(node)

@@ -15,6 +15,7 @@ from bnc.search.calls import is_third_party
 from bnc.search.clock import Clock
 from bnc.search.jit import kernel
 from bnc.search.run import run
+from bnc.search.sprint import SETTLING_NODES
 from bnc.settings import Settings
 
 
@@ -23,17 +24,20 @@ def _sentinel() -> None:
     """Whether this came from the cache tells whether this installation has run before."""
 
 
+_sentinel()  # numba also finishes its own start-up here, and not within a search's time
+_is_first_run = hasattr(_sentinel, "stats") and not _sentinel.stats.cache_hits
+
+
 def compile_all_on_first_run(clock: Clock) -> None:
-    if getattr(_sentinel, "signatures", True):  # a plain function, where compiling is switched off
+    global _is_first_run
+    if not _is_first_run:
         return
-    _sentinel()
-    if _sentinel.stats.cache_hits:
-        return
+    _is_first_run = False
     inner, left = clock.inner(None), clock.seconds_left()
     clock.restart(np.inf)
     separators = [separator for separator in select_separators(None) if not is_third_party(separator)]
     for model in _exercises():
-        search = assemble(model, separators, Settings(node_limit=20), inner)
+        search = assemble(model, separators, Settings(node_limit=2 * SETTLING_NODES), inner)
         search.root.load()
         list(FeasibilityJump().search(search.view))
         run(search, start=None)
@@ -41,7 +45,7 @@ def compile_all_on_first_run(clock: Clock) -> None:
 
 
 def _exercises() -> list[Model]:
-    """A facility location with a packing row, and a dense LP whose exact basis needs the modular solver."""
+    """A facility location, a market split with a large tree, and a dense LP for the modular exact solver."""
     rng, sites, clients = np.random.default_rng(1), 8, 10
     flows = np.arange(sites * clients).reshape(sites, clients) + sites
     matrix = np.zeros((clients + sites + 3, sites + flows.size))
@@ -58,5 +62,15 @@ def _exercises() -> list[Model]:
         upper=[1] * sites + [np.inf] * flows.size,
         integer=[1] * sites + [0] * flows.size,
     )
+    weights = rng.integers(100, 1000, (2, 16))
+    halves = weights.sum(axis=1) // 2
+    split = Model(
+        np.arange(18) > 15,
+        np.hstack([weights, np.eye(2)]),
+        halves,
+        halves,
+        upper=[1] * 16 + [np.inf] * 2,
+        integer=np.arange(18) < 16,
+    )
     dense = rng.random((80, 80))
-    return [location, Model(np.ones(80), dense, dense.sum(axis=1), dense.sum(axis=1))]
+    return [location, split, Model(np.ones(80), dense, dense.sum(axis=1), dense.sum(axis=1))]

@@ -10,7 +10,7 @@ import pickle
 import threading
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bnc.result import PluginStatistics
 from bnc.search.assembly import assemble
@@ -21,6 +21,7 @@ from bnc.search.state import Frontier, Standing, State, restore
 from exactlp import Rationals
 
 _kept = threading.local()  # the last search, with its LP and pseudocosts, for the next slice
+_NOTHING: Any = (None, None, False)
 
 
 class Setup(NamedTuple):
@@ -52,13 +53,14 @@ class Report(NamedTuple):
 
 
 def search_slice(setup: Setup, task: Slice) -> Report:
-    key, search, is_open = getattr(_kept, "entry", (None, None, False))
-    _kept.entry = (None, None, False)  # a slice that fails leaves nothing behind
+    search: Search
+    key, search, is_open = getattr(_kept, "entry", _NOTHING)
+    _kept.entry = _NOTHING  # a slice that fails leaves nothing behind
     if key != setup.key:
         search, is_open = _build(setup)
     ledger, objective = search.ledger, search.problem.objective
     given = math.inf if task.incumbent is None else objective.value_at(task.incumbent)
-    if given < ledger.value:
+    if task.incumbent is not None and given < ledger.value:
         ledger.improve(task.incumbent, given)
         search.root.follow_incumbent()
     for node in task.frontier.nodes() if is_open else ():
@@ -70,7 +72,7 @@ def search_slice(setup: Setup, task: Slice) -> Report:
         search.run(pause=lambda: search.reporter.nodes > 0 and time.perf_counter() > end)
     report = Report(
         Frontier.of(search.tree.drain()),
-        ledger.incumbent.exact if ledger.value < given else None,
+        ledger.incumbent.exact if ledger.incumbent and ledger.value < given else None,
         Standing.of(search),
         search.reporter.nodes,
         search.roster.take_statistics(),

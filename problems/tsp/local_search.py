@@ -61,7 +61,7 @@ def _nearest_neighbour(distances: Floats, first: int) -> Indices:
 
 @njit(cache=True)
 def _improve(tour: Indices, distances: Floats, near: Indices, chances: Floats) -> None:
-    """For each row of `chances`: swap two adjacent stretches, descend, and keep the tour if it is no longer."""
+    """For each row of `chances`: swap two adjacent stretches, descend, and keep the better tour."""
     size, best = len(tour), np.inf
     trial, place = np.empty_like(tour), np.empty_like(tour)
     for kick in range(len(chances)):

@@ -5,7 +5,20 @@ import pytest
 
 import bnc
 
-QUICK = "p0033 p0201 p0282 lseu stein27 egout flugpl enigma misc03 mod008 rgn khb05250".split()
+QUICK = [
+    "p0033",
+    "p0201",
+    "p0282",
+    "lseu",
+    "stein27",
+    "egout",
+    "flugpl",
+    "enigma",
+    "misc03",
+    "mod008",
+    "rgn",
+    "khb05250",
+]
 
 
 def listed(folder):

@@ -57,7 +57,8 @@ def test_published_optima(shared_data):
     ],
 )
 def test_every_layout_of_a_matrix(tmp_path, layout, numbers):
-    text = f"DIMENSION : 4\nEDGE_WEIGHT_TYPE : EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout}\nEDGE_WEIGHT_SECTION\n{numbers}"
+    header = f"DIMENSION : 4\nEDGE_WEIGHT_TYPE : EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout}"
+    text = f"{header}\nEDGE_WEIGHT_SECTION\n{numbers}"
     assert read(tmp_path, text).lengths.tolist() == [3, 9, 4, 5, 8, 2]
 
 
