@@ -148,7 +148,7 @@ class WarmLP:
 
     def _check(self, status: Any) -> None:
         """Once HiGHS refuses a change it holds another LP than the caller thinks, so solves fail."""
-        if status.value < 0:
+        if int(status) < 0:
             self._sound = False
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
@@ -175,7 +175,8 @@ class WarmLP:
         if not self._sound:
             return Outcome.FAILED
         limit = _core.kHighsIInf if iteration_limit is None else iteration_limit
-        self.set_option("objective_bound", cutoff)
+        if cutoff != self._options.get("objective_bound"):
+            self.set_option("objective_bound", cutoff)
         if self._cold:
             self._cold = False
             self.set_option("presolve", "on" if self._size > 2000 else "off")
@@ -196,7 +197,7 @@ class WarmLP:
         self._highs.run()
         self._solution = None
         self.iterations += max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
-        return self._outcomes.get(self._highs.getModelStatus().value, Outcome.FAILED)
+        return self._outcomes.get(int(self._highs.getModelStatus()), Outcome.FAILED)
 
     def _run_watched(self, deadline: Deadline, iteration_limit: int) -> Outcome:
         """Run with a callback at every iteration, which also lets Python's signal handlers run."""

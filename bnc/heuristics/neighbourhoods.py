@@ -15,11 +15,10 @@ from bnc.search.primal import CostlyHeuristic
 from bnc.search.view import SearchNode
 from exactlp.rationals import Flags, Floats
 
-import os
-
-_NODES = int(os.environ.get("SUBNODES", 200))
+_NODES = 200
 #: With fewer of the integer variables fixed, a neighbourhood is about as hard as the problem.
 _LEAST_FIXED = 0.4
+_NEAR = 0.02
 
 
 def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) -> Iterator[Floats]:
@@ -49,7 +48,7 @@ def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) 
 def _is_far(node: Node) -> bool:
     """With an incumbent that is near the root's bound, a small tree often ends the search sooner."""
     assert node.incumbent is not None
-    return relative_gap(float(node.incumbent.objective), node.bound) > float(os.environ.get("FAR", 0.02))
+    return relative_gap(float(node.incumbent.objective), node.bound) > _NEAR
 
 
 def _digest(lower: Floats, upper: Floats) -> bytes:

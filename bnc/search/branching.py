@@ -18,15 +18,11 @@ from bnc.search.pseudocosts import Pseudocosts
 from exactlp.highs import Outcome
 from exactlp.rationals import Indices
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
-_RELIABILITY = _E("REL", 4)
-_SHARE = _E("SBSHARE", 0.5)
-_OFFSET = _E("SBOFF", 5000)
-_MAX_TRIALS = int(_E("SBMAX", 20))
-_DIR = int(_E("DIR", 0))
-_RESTORE = int(_E("SBRESTORE", 1))
+#: Trials of each direction after which a variable's pseudocosts are believed.
+_RELIABILITY = 4.0
+#: Strong branching may use this share of the other LP work, and this much more.
+_SHARE, _ALLOWANCE = 0.5, 5000
+_MAX_TRIALS = 20
 _UNKNOWN = Solved(Outcome.FAILED)
 
 
@@ -61,7 +57,9 @@ class ReliabilityBranching(BranchingRule):
     def affordable_reliability(self) -> float:
         """The trials that a variable needs, or zero while strong branching has had its share of the work."""
         return (
-            self.reliability if self._work < _SHARE * (self._lp.effort.work - self._work) + _OFFSET else 0.0
+            self.reliability
+            if self._work < _SHARE * (self._lp.effort.work - self._work) + _ALLOWANCE
+            else 0.0
         )
 
     def branch(self, node: Node) -> int | Sequence[Child]:
@@ -129,8 +127,6 @@ class ReliabilityBranching(BranchingRule):
             estimate = max(trial.bound, self._bound + distance * pseudocosts.unit_gain(self.costs, literal))
             origin = (literal, distance, self._bound) if trial is _UNKNOWN else None
             children.append(Branch(changes, trial.bound, trial.proved, estimate, origin))
-        if _DIR == 0 and self._ledger.value < math.inf and children[1].estimate < children[0].estimate:
-            children.reverse()
-        elif _DIR == 2 and value - below < 0.5:
+        if self._ledger.value < math.inf and children[1].estimate < children[0].estimate:
             children.reverse()
         return children

@@ -23,10 +23,9 @@ from bnc.search.ledger import Ledger
 from bnc.search.lp import LinearRelaxation
 from exactlp.rationals import Floats, Indices
 
-import os
-
-_ROWS_KEPT = int(os.environ.get("CKEEP", 300))
-_CSHARE = float(os.environ.get("CSHARE", 0.3))
+_ROWS_KEPT = 300
+#: A term is heavy if it can take up this part of the room.
+_HEAVY = 0.3
 
 
 class Conflicts:
@@ -37,7 +36,7 @@ class Conflicts:
         self._indices, self._data = np.empty(longest, dtype=np.int32), np.empty(longest)
         self._fresh = 0
         self._work_at_handover = 0.0
-        self.is_on = _ROWS_KEPT > 0
+        self.is_on = True
 
     def learn(self, from_ray: bool) -> None:
         """From the LP that was solved last."""
@@ -83,7 +82,7 @@ def _proof_row(
         if weight == 0 or math.isinf(floor):
             continue
         reach = weight * (-global_floors[literal ^ 1] - floor)
-        if weight * (floors[literal] - floor) > 1e-4 * room or _CSHARE * room < reach < math.inf:
+        if weight * (floors[literal] - floor) > 1e-4 * room or _HEAVY * room < reach < math.inf:
             if count == len(indices):
                 return 0, 0.0
             indices[count], data[count] = column, rates[column]

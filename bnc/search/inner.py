@@ -26,10 +26,6 @@ from bnc.settings import Settings
 from exactlp import Rationals
 from exactlp.rationals import Floats, Rational
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
-
 
 def problem_of(model: Model) -> Problem:
     exact, (lower, upper) = model.exact, safe_bounds(model)
@@ -66,7 +62,7 @@ def explore(outer: Search, lower: Floats, upper: Floats, node_limit: int) -> lis
         node_limit=node_limit,
         gap=max(outer.settings.gap, 1e-4),
         seed=int(outer.view.rng.integers(2**31)),
-        root_rounds=int(_E("SUBROUNDS", 2)),
+        root_rounds=2,
         lp_backend=outer.settings.lp_backend,
     )
     plugins = [*_lazy_constraints(outer), *general, Rounding(), Diving()]
@@ -77,9 +73,9 @@ def explore(outer: Search, lower: Floats, upper: Floats, node_limit: int) -> lis
     inner.ledger.demand_better_than(outer.ledger.value)
     for mine, theirs in zip(inner.parts.branching.costs, outer.parts.branching.costs, strict=True):
         mine[:] = theirs
-    inner.parts.branching.reliability = _E("SUBREL", 0)
+    inner.parts.branching.reliability = 0
     inner.tree.add(TreeNode())
-    work_limit = outer.effort.work * _E("SUBWORK", 1.5) + _E("SUBOFF", 3000)
+    work_limit = outer.effort.work * 1.5 + 3000
     try:
         inner.open_root(plain_lp_first=False)
         inner.run(pause=lambda: outer.effort.work > work_limit)

@@ -15,10 +15,8 @@ from bnc.search.incumbents import Incumbents
 from bnc.search.lp import Effort
 from bnc.search.roster import Backoff
 
-import os
-
 #: The part of the LP work that each heuristic may use while it finds nothing.
-_SHARE = float(os.environ.get("HSHARE", 0.04))
+_SHARE = 0.04
 
 
 class CostlyHeuristic(Heuristic):

@@ -14,10 +14,8 @@ from bnc.search.view import SearchNode
 from exactlp import Deadline
 from exactlp.highs import BASIC, Outcome
 
-import os
-
 #: Presolve again once no more than this part of the integer variables is still free.
-_RESTART_SHARE = float(os.environ.get("RESTART", 0.8))
+_RESTART_SHARE = 0.8
 
 
 class Root:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,18 +20,22 @@ from bnc.search.pool import KEPT, CutPool, Cuts, as_blocks
 from bnc.search.roster import Backoff, Roster
 from exactlp.rationals import Flags, Floats
 
-import os
+_MAX_PARALLELISM = 0.5
+#: A cut leaves the LP after this many solves without a multiplier, and the pool after this many scans.
+_LP_AGE, _POOL_AGE = 200, 30
 
-_E = lambda k, d: float(os.environ.get(k, d))
-_MAX_PARALLELISM = _E("PAR", 0.5)
-_POOL_AGE = int(_E("AGE", 30))
-#: The root stops after this many rounds that gain next to nothing: for general families, and for others.
-_PATIENCE = int(_E("PAT", 3)), 12
-_MAX_ROUNDS = int(_E("ROUNDS", 25)), 500
-_TREE_ROUNDS = 1, 10
-_STALL = _E("STALL", 0.01)
-_POOLGAP = _E("POOLGAP", 2)
-_IDLE = int(_E("IDLE", 200))
+
+class _Rounds(NamedTuple):
+    """The root stops asking once `patience` rounds gain less than `stall` of what all rounds have gained."""
+
+    patience: int
+    stall: float
+    at_root: int
+    in_tree: int
+
+
+#: By `Separator.default`. A family that was asked for by name is given more time.
+_ROUNDS = {True: _Rounds(3, 0.01, 25, 1), False: _Rounds(12, 0.001, 500, 10)}
 
 
 class Separation:
@@ -43,7 +47,7 @@ class Separation:
         self._in_tree = [(c, Backoff(1, 200, 1.3)) for c in self._separators if c.plugin.in_tree]
         self._root_rounds = root_rounds
         self.pool = CutPool(len(domain.integer))
-        self._pool_schedule = Backoff(_POOLGAP, 200, 1.5)
+        self._pool_schedule = Backoff(2, 200, 1.5)
         self.debug: DebugSolution | None = None
         self._levels: list[float] = []
         self._next_cleaning = self._rounds = 0
@@ -95,7 +99,7 @@ class Separation:
             self._levels = []
         self._levels.append(level)
         if self._root_rounds is None:
-            asked = [c for c in self._separators if self._is_worth_a_round(general=c.plugin.default)]
+            asked = [c for c in self._separators if self._is_worth_a_round(general=bool(c.plugin.default))]
             if not asked and (self._separators or not self._is_worth_a_round(general=False)):
                 return False
         elif node.round < self._root_rounds:
@@ -104,7 +108,7 @@ class Separation:
             return False
         due = [c for c in asked if self._root_rounds is not None or self._root_turns[c].next <= self._rounds]
         counts = self._ask_at_root(due, node)
-        if not counts and not node.round:  # before giving up on a new formulation, ask everyone
+        if not counts and len(due) < len(asked):
             counts = self._ask_at_root([caller for caller in asked if caller not in due], node)
         self._rounds += 1
         if counts:
@@ -122,12 +126,11 @@ class Separation:
         return counts
 
     def _is_worth_a_round(self, general: bool) -> bool:
-        levels, patience = self._levels, _PATIENCE[not general]
+        levels, (patience, stall, most, _) = self._levels, _ROUNDS[general]
         if len(levels) <= patience:
             return True
         recent, total = levels[-1] - levels[-1 - patience], levels[-1] - levels[0]
-        share = _STALL if general else 0.001
-        return len(levels) <= _MAX_ROUNDS[not general] and recent > share * total + 1e-9 * abs(levels[-1])
+        return len(levels) <= most and recent > stall * total + 1e-9 * abs(levels[-1])
 
     def tree_round(self, node: Node) -> bool:
         """A round below the root, from the pool and the separators whose turn it is."""
@@ -135,7 +138,7 @@ class Separation:
         asked = [
             (caller, schedule)
             for caller, schedule in self._in_tree
-            if node.round < _TREE_ROUNDS[not caller.plugin.default] and (now >= schedule.next)
+            if node.round < _ROUNDS[bool(caller.plugin.default)].in_tree and (now >= schedule.next)
         ]
         if not asked and not (first and now >= self._pool_schedule.next):
             return False
@@ -165,8 +168,8 @@ class Separation:
         if lp.has_local:
             self.retire(lp.local.copy())
         if lp.effort.solves >= self._next_cleaning:
-            self._next_cleaning = lp.effort.solves + _IDLE // 2
-            idle = lp.idle_cuts(_IDLE)
+            self._next_cleaning = lp.effort.solves + _LP_AGE // 2
+            idle = lp.idle_cuts(_LP_AGE)
             if np.count_nonzero(idle) > 0.05 * len(idle):
                 self.retire(idle)
 

@@ -8,13 +8,13 @@ each fully treated node is followed by a sprint through its subtree. What is lef
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
 from bnc.search import sprint_kernel as k
 from bnc.search.domain import packed
+from bnc.search.jit import undispatched
 from bnc.search.node_solver import End, LinearParts
 from bnc.search.queue import Path, TreeNode
 from bnc.search.reporter import Reporter
@@ -23,9 +23,10 @@ from bnc.search.view import SearchNode
 from exactlp.highs import Outcome
 
 #: Nodes without a new incumbent before the first sprint, and the most nodes in one.
-SETTLING_NODES = int(os.environ.get("SETTLE", 200))
-LONGEST = int(os.environ.get("LONGEST", 100))
-_ANSWERS = {Outcome.OPTIMAL: k.OPTIMUM, Outcome.CUTOFF: k.DUALS, Outcome.INFEASIBLE: k.RAY}
+SETTLING_NODES = 200
+LONGEST = 100
+_OPTIMAL = Outcome.OPTIMAL
+_ANSWERS = {Outcome.CUTOFF: k.DUALS, Outcome.INFEASIBLE: k.RAY}
 _ENDINGS = {k.BRANCHED: End.BRANCHED, k.PRUNED: End.PRUNED, k.INFEASIBLE: End.INFEASIBLE}
 
 
@@ -77,13 +78,17 @@ class Sprinter:
         self._start(children, budget)
         net, arrays, costs = view.domain.network, lp.arrays, self._parts.branching.costs
         level = lp.stopping_level(view.ledger.cutoff)
-        answer, duals, primal = k.NOTHING, self._nothing, self._nothing
-        while (changed := k.advance(track, net, arrays, costs, answer, duals, primal)) >= 0:
+        changed = k.advance(track, net, arrays, costs, k.NOTHING, self._nothing, self._nothing)
+        advance = undispatched(k.advance)
+        while changed >= 0:
             outcome, found = lp.run(changed, level, None)
             if found is None or view.expired():
                 break
-            answer, duals = _ANSWERS.get(outcome, k.TROUBLE), found
-            primal = lp.primal() if answer == k.OPTIMUM else self._nothing
+            if outcome is _OPTIMAL:
+                answer, primal = k.OPTIMUM, np.ascontiguousarray(lp.primal(), np.float64)
+            else:
+                answer, primal = _ANSWERS.get(outcome, k.TROUBLE), self._nothing
+            changed = advance(track, net, arrays, costs, answer, np.array(found, np.float64), primal)
         least = track.figures.item(k.LEAST_PRUNED)
         view.ledger.prune(least, least)  # the kernel has applied the ledger's cutoff; this books it
         return track.counts.item(k.FINISHED)

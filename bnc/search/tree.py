@@ -12,14 +12,11 @@ from bnc.search.calls import Caller
 from bnc.search.ledger import Ledger
 from bnc.search.queue import NodeQueue, TreeNode
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
 #: A plunge goes on while a node's bound is within this part of the gap from the best bound.
-_PLUNGE_GAP = _E("PLUNGE", 0.3)
-_MAX_BACKTRACKS = int(_E("BACK", 30))
+_PLUNGE_GAP = 0.3
+_MAX_BACKTRACKS = 30
 #: Bytes for the bases of all waiting nodes together.
-_BASIS_MEMORY = _E("BMEM", 2_000_000)
+_BASIS_MEMORY = 2_000_000
 
 
 class Step(NamedTuple):
