@@ -123,7 +123,10 @@ def closures(args: argparse.Namespace) -> list[Table]:
         ]
         lp, best = runs[0].result.get("lp_bound"), runs[-1].objective
         bounds = [run.result.get("root_bound") for run in runs]
-        closed = [None if None in (b, lp, best) else 100 * (b - lp) / (float(best) - lp) for b in bounds]
+        closed = [
+            None if None in (b, lp, best) else round(100 * (b - lp) / (float(best) - lp), 1) + 0.0
+            for b in bounds
+        ]
         rows.append([count, amount(lp), amount(best), *closed])
     header = ["links at high modulation", "LP", "best cost", *FAMILIES, "all separators"]
     draw(header, rows, args)
