@@ -56,11 +56,8 @@ class ReliabilityBranching(BranchingRule):
 
     def affordable_reliability(self) -> float:
         """The trials that a variable needs, or zero while strong branching has had its share of the work."""
-        return (
-            self.reliability
-            if self._work < _SHARE * (self._lp.effort.work - self._work) + _ALLOWANCE
-            else 0.0
-        )
+        budget = _SHARE * (self._lp.effort.work - self._work) + _ALLOWANCE
+        return self.reliability if self._work < budget else 0.0
 
     def branch(self, node: Node) -> int | Sequence[Child]:
         """A variable, or the one child that is left where strong branching pruned the other."""

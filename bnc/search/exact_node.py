@@ -19,6 +19,8 @@ from exactlp import Deadline, Program, Rationals
 from exactlp.highs import BASIC
 from exactlp.rationals import Floats
 
+_PATIENCE = 2
+
 
 class ExactRelaxation:
     def __init__(
@@ -37,6 +39,8 @@ class ExactRelaxation:
         self._converted: tuple[object, ExactRows] | None = None
         self._spent = 0
         self.seconds = 0.0
+        #: How many solves have failed to prune their node.
+        self.misses = 0
 
     def is_affordable(self) -> bool:
         """Whether one more solve, only for rigour's sake, stays a small part of the search's work."""
@@ -44,6 +48,23 @@ class ExactRelaxation:
 
     def _price(self) -> int:
         return 500 + len(self._lp.rows.data)
+
+    def blurring_variable(self) -> int | None:
+        """A variable to branch on in place of a solve that would be in vain, after the last LP.
+
+        Rounded cuts leave a bound a hair short of a tie with the incumbent, also in exact arithmetic.
+        They stop mattering once their variables are fixed, so take the one that they lean on most.
+        """
+        if self.misses < _PATIENCE:
+            return None
+        lp, (lower, upper) = self._lp, self._domain.bounds()
+        rows = lp.from_model + np.flatnonzero(lp.multipliers[lp.from_model :])
+        cuts = lp.rows.take(rows)
+        weights = np.abs(cuts.data * np.repeat(lp.multipliers[rows], cuts.lengths))
+        load = np.bincount(cuts.indices, weights, len(lower)) * (
+            self._domain.integer & (upper - lower <= 64) & (lower < upper)
+        )
+        return int(load.argmax()) if load.any() else None
 
     def solve(self) -> exactlp.Solution:
         """The LP's rows, and those of the model and the lazy constraints that they only approximate.

@@ -211,7 +211,15 @@ class NodeSolver:
             return _STOPPED
         if finding is Finding.CUT_OFF and parts.separation.enforce(x, parallelism=0.99):
             return _AGAIN
-        return _SOLVED if self._prune(node) else self._settle_exactly(node, parts)
+        if self._prune(node):
+            return _SOLVED
+        if (
+            finding is not Finding.CUT_OFF
+            and parts.exact
+            and (variable := parts.exact.blurring_variable()) is not None
+        ):
+            return self._split_around(x, variable)
+        return self._settle_exactly(node, parts)
 
     def _settle_exactly(self, node: TreeNode, parts: LinearParts) -> Ending:
         """Floating point has failed, or found a point that the gate refuses or that closes nothing."""
@@ -228,6 +236,7 @@ class NodeSolver:
         value, x = parts.exact.value(solution), solution.x
         if self._prune_at(node, value):
             return _PRUNED
+        parts.exact.misses += 1
         if fractional := [j for j in self._integers.tolist() if x[j].denominator != 1]:
             variable = min(fractional, key=lambda j: abs(2 * (x[j] % 1) - 1))
             return self._split(variable, x[variable].numerator // x[variable].denominator)
