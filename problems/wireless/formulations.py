@@ -18,7 +18,7 @@ from scipy import sparse
 
 import bnc
 from exactlp import RationalMatrix, Rationals
-from exactlp.rationals import Floats, Indices
+from exactlp.rationals import Flags, Floats, Indices
 from problems.wireless.assignment import find_powers, negative_cycles
 from problems.wireless.covers import SirCovers
 from problems.wireless.plan import Plan, serve
@@ -178,10 +178,9 @@ class Formulation(bnc.LazyConstraint):
             return problem.powers_at(self._steps[x[self._z].reshape(problem.emitters, -1).argmax(axis=1)])
         if self._has_p:
             return [mpq(power) if power > 1e-100 else mpq(0) for power in np.minimum(x[self._p], 1).tolist()]
-        is_on = np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0
-        if problem.levels:
-            return problem.powers_at(is_on * len(problem.levels))
-        return [mpq(int(flag)) for flag in is_on]
+        return _on_or_off(
+            problem, np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0
+        )
 
     def decode(self, candidate: bnc.Candidate) -> Plan | None:
         problem = self.problem
@@ -209,14 +208,30 @@ class Formulation(bnc.LazyConstraint):
 
 
 class PowerRounding(bnc.Heuristic):
-    """Rounds the relaxation's powers, and serves whom they can."""
+    """Serves whom it can by the relaxation's powers, rounded, or by its busiest emitters at full power."""
 
     name = "power-rounding"
+    needs_point = False
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
 
     def propose(self, node: bnc.Node) -> Iterator[Rationals]:
-        plan = serve(self._formulation.problem, self._formulation.powers_near(node.x))
+        formulation, problem = self._formulation, self._formulation.problem
+        services = problem.services
+        share = node.x[: services.size] if node.has_point else None  # before the first LP, all count alike
+        traffic = np.bincount(problem.emitter(services), share, problem.emitters)
+        rank = np.argsort(np.argsort(-traffic, kind="stable"))
+        counts = np.unique(np.geomspace(1, problem.emitters, 8).round())
+        tries = [_on_or_off(problem, rank < count) for count in counts]
+        if node.has_point:
+            tries.append(formulation.powers_near(node.x))
+        plan = max((serve(problem, powers) for powers in tries), key=lambda plan: plan.revenue)
         if node.incumbent is None or plan.revenue > node.incumbent.objective:
-            yield self._formulation.encode(plan)
+            yield formulation.encode(plan)
+
+
+def _on_or_off(problem: Problem, is_on: Flags) -> Powers:
+    return (
+        problem.powers_at(is_on * len(problem.levels)) if problem.levels else [mpq(int(on)) for on in is_on]
+    )

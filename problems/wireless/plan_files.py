@@ -67,7 +67,7 @@ def read_plan(path: str | os.PathLike[str], problem: Problem) -> Plan:
     """Read what `write_plan` or `--json` wrote, or the like from elsewhere. A power left out is off."""
     text = read_text(path)
     draft = _Draft(problem, os.fspath(path))
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or draft.source.lower().endswith(".json"):
         _read_json(text, draft)
     else:
         _read_table(path, draft)
@@ -129,7 +129,7 @@ def _read_json(text: str, draft: _Draft) -> None:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for key, value in pairs:
-            if content.setdefault(key, value) != value:
+            if content.setdefault(key, value) is not value and content[key] != value:
                 raise draft.error(f"the key {key!r} has two different values")
         return content
 
@@ -139,7 +139,8 @@ def _read_json(text: str, draft: _Draft) -> None:
         raise draft.error(f"line {error.lineno}: {error.msg}") from None
     except (RecursionError, ArithmeticError):
         raise draft.error("the nesting is too deep, or an exponent too large") from None
-    if content.get("format", FORMAT) != FORMAT:
+    content = content if isinstance(content, dict) else {}
+    if content.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
         raise draft.error(f"its format is {content['format']}, and this version reads {FORMAT}")
     plan = content.get("solution", content)
     if not isinstance(plan, dict) or "server" not in plan:
