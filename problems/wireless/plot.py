@@ -33,7 +33,9 @@ def coverage_map(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figu
     xy, sites, unit = _layout(plan)
     figure = new_figure(11, 5.4)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
-    colours = _colours(problem.transmitters)
+    power = fractions.reshape(problem.channels, -1).max(axis=0)
+    on = power > 0
+    colours = _colours(on)
     for axes in (left, right):
         _cells(axes, xy, xy, color=_UNSERVED)
         axes.set_aspect(
@@ -48,16 +50,14 @@ def coverage_map(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figu
     shading = _cells(right, xy, xy[served.receiver], array=margins, cmap="viridis")
     shading.set_clim(0, max(1.0, float(np.percentile(margins, 98))) if served.size else 1)
     figure.colorbar(shading, ax=right, label="dB above the threshold", shrink=0.8)
-    left.set_title("Server")
-    right.set_title("SIR margin")
+    left.set_title("Server", pad=16)
+    right.set_title("SIR margin", pad=16)
     legend = [Line2D([], [], marker="s", ls="", ms=9, color=_UNSERVED, label="not served")]
     if not true.all():
         cross: dict[str, Any] = {"marker": "x", "ls": "", "color": "red"}
         for axes in (left, right):
             axes.plot(*xy[services.receiver[~true]].T, **cross)
         legend.append(Line2D([], [], label="claimed, but not served", **cross))
-    power = fractions.reshape(problem.channels, -1).max(axis=0)
-    on = power > 0
     kind = "transmitter, with dBm" if on.sum() <= _MOST_LABELS else "transmitter, larger if stronger"
     if sites is None:
         sites, kind = _loudest_spots(plan, xy), kind + " (placed where it is heard best)"
@@ -116,12 +116,13 @@ def _cells(axes: Axes, every: Floats, some: Floats, **style: Any) -> Any:
     return cells
 
 
-def _colours(count: int) -> Floats:
+def _colours(on: Flags) -> Floats:
+    """For each transmitter. Those that are off use up no colour."""
     from matplotlib import colormaps
 
     paired = np.array(colormaps["tab20"](np.arange(20)))
     palette = np.delete(np.concatenate([paired[0::2], paired[1::2]]), [7, 17], axis=0)  # grey means unserved
-    return palette[np.arange(count) % len(palette)]
+    return palette[(np.cumsum(on) - 1) % len(palette)]
 
 
 def _loudest_spots(plan: Plan, xy: Floats) -> Floats:
