@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     )
     from bnc.plugins.node import Candidate, Node, Probe
     from bnc.plugins.registry import select_separators
-    from bnc.result import Result
+    from bnc.result import PluginStatistics, Result
     from bnc.settings import Settings
     from bnc.solving import solve
 
@@ -56,6 +56,7 @@ __all__ = [
     "Notice",
     "OpenNode",
     "Plugin",
+    "PluginStatistics",
     "Probe",
     "Propagator",
     "Relaxation",
@@ -90,7 +91,7 @@ _HOMES = {
     ),
     "bnc.plugins.node": "Candidate Node Probe",
     "bnc.plugins.registry": "select_separators",
-    "bnc.result": "Result",
+    "bnc.result": "PluginStatistics Result",
     "bnc.settings": "Settings",
     "bnc.solving": "solve",
 }

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bnc.errors import InputError
+from bnc import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -31,7 +31,7 @@ class Subtour(bnc.Separator, bnc.LazyConstraint):
         self._cities, self._ends = cities, np.array(ends, dtype=np.int64).reshape(-1, 2)
         if self._ends.size and not 0 <= self._ends.min() <= self._ends.max() < cities:
             raise bnc.InputError(f"an edge ends outside the cities 0..{cities - 1}")
-        self.fingerprint = hashlib.sha256(self._ends.astype("<i8").tobytes()).hexdigest()
+        self.fingerprint = hashlib.sha256(np.append(self._ends, cities).astype("<i8").tobytes()).hexdigest()
 
     def setup(self, model: bnc.Model) -> None:
         if len(self._ends) > model.num_variables:

@@ -17,13 +17,12 @@ from bnc.certificates.facts import Fact, Terms, round_up
 from bnc.certificates.system import Fork, OutOfTimeError, System, relaxed_goal
 from bnc.model.model import Model
 from bnc.plugins.kinds import Separator
+from bnc.search.assembly import assemble
 from bnc.search.block import Block
 from bnc.search.clock import Clock
 from bnc.search.domain import at_least, at_most
-from bnc.search.inner import problem_of
 from bnc.search.lp import Solved
 from bnc.search.pseudocosts import find_fractional
-from bnc.search.search import Search
 from bnc.settings import Settings
 from exactlp.highs import Outcome
 from exactlp.rationals import Floats, Rational, nearest_float
@@ -48,8 +47,8 @@ class Prover:
         clock: Clock,
     ) -> None:
         self.system, self._clock = System(model, clock), clock
-        guide = Settings(gap=0, seed=settings.seed, lp_backend=settings.lp_backend)
-        self._search = search = Search(problem_of(model), separators, guide, clock)
+        guide = Settings(gap=0, heuristics=False, seed=settings.seed, lp_backend=settings.lp_backend)
+        self._search = search = assemble(model, separators, guide, clock)
         assert search.parts is not None
         self._lp, self._branching = search.parts.lp, search.parts.branching
         costs = search.problem.objective.exact_costs().tolist()

@@ -3,7 +3,7 @@
 from bnc.cli.command import Command
 from bnc.cli.options import add_search_options, search_options
 from bnc.cli.paths import output_path
-from bnc.cli.results import exact_text, finish, printable, say
+from bnc.cli.results import exact_text, finish, printable, say, write_json
 
 __all__ = [
     "Command",
@@ -14,4 +14,5 @@ __all__ = [
     "printable",
     "say",
     "search_options",
+    "write_json",
 ]

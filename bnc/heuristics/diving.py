@@ -16,7 +16,7 @@ from bnc.search.view import SearchNode
 from exactlp.rationals import Floats, Indices
 
 _BY_LOCKS, _BY_COST_PER_ROW, _BY_FRACTION, _TOWARD_GUIDE = range(4)
-_MAX_BACKTRACKS = 4
+_MAX_BACKTRACKS = 10
 
 
 class Diving(CostlyHeuristic):
@@ -34,7 +34,7 @@ class Diving(CostlyHeuristic):
                 point = _dive(node, probe, rule)
             if point is not None:
                 yield point
-            if node.incumbent is not None:
+            if point is not None and node.incumbent is not None:
                 break
 
 

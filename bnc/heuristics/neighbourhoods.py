@@ -13,7 +13,7 @@ from bnc.plugins.node import Node
 from bnc.result import relative_gap
 from bnc.search.primal import CostlyHeuristic
 from bnc.search.view import SearchNode
-from exactlp.rationals import Flags, Floats
+from exactlp.rationals import Flags, Floats, nearest_float
 
 _NODES = 200
 #: With fewer of the integer variables fixed, a neighbourhood is about as hard as the problem.
@@ -48,7 +48,7 @@ def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) 
 def _is_far(node: Node) -> bool:
     """With an incumbent that is near the root's bound, a small tree often ends the search sooner."""
     assert node.incumbent is not None
-    return relative_gap(float(node.incumbent.objective), node.bound) > _NEAR
+    return relative_gap(nearest_float(node.incumbent.objective), node.bound) > _NEAR
 
 
 def _digest(lower: Floats, upper: Floats) -> bytes:

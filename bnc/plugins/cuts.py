@@ -109,7 +109,7 @@ class CutBatch:
     ) -> None:
         self.indptr: Indices = _whole_numbers("indptr", indptr)
         self.indices: Indices = _whole_numbers("indices", indices)
-        self.data: Floats = np.array(data, dtype=np.float64)
+        self.data: Floats = _doubles(data)
         pointers = self.indptr
         if not len(pointers) or pointers[0] != 0 or (pointers[1:] < pointers[:-1]).any():
             raise ValueError("a batch's indptr must start at 0 and never fall")
@@ -177,8 +177,17 @@ def _whole_numbers(what: str, values: Any) -> Indices:
     return array.astype(np.int64)
 
 
+def _doubles(values: Any) -> Floats:
+    doubles = np.array(values, dtype=np.float64)
+    if not isinstance(values, float) and getattr(values, "dtype", None) != np.float64:
+        given = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+        if not np.isnan(doubles).any() and Rationals.of(given.ravel()).inexact().any():
+            raise ValueError("a batch holds doubles, and one of these numbers is not a double: use bnc.Cut")
+    return doubles
+
+
 def _sides(values: Any, count: int) -> Floats:
-    sides = np.array(values, dtype=np.float64)
+    sides = _doubles(values)
     if sides.ndim == 0:
         return np.full(count, sides)
     if sides.shape != (count,):

@@ -112,6 +112,15 @@ class ReliabilityBranching(BranchingRule):
         gain = max(0.0, bound - before) / distance if math.isfinite(bound - before) else -1.0
         pseudocosts.record(self.costs, literal, gain, max(0, deductions), pruned)
 
+    def _deduces_more(self, variable: int) -> bool:
+        """Whether the up branch settles far more than the down branch, as in set partitioning."""
+        costs, up, down = self.costs, 2 * variable, 2 * variable + 1
+        if self._ledger.value == math.inf:
+            return True
+        return bool(
+            costs.deductions[up] * costs.trials[down] > 4 * (1 + costs.deductions[down]) * costs.trials[up]
+        )
+
     def split(self, variable: int, value: float) -> list[Branch]:
         """The two children of a fractional variable, the more promising first."""
         below = float(math.floor(value))
@@ -124,6 +133,6 @@ class ReliabilityBranching(BranchingRule):
             estimate = max(trial.bound, self._bound + distance * pseudocosts.unit_gain(self.costs, literal))
             origin = (literal, distance, self._bound) if trial is _UNKNOWN else None
             children.append(Branch(changes, trial.bound, trial.proved, estimate, origin))
-        if self._ledger.value < math.inf and children[1].estimate < children[0].estimate:
+        if children[1].estimate < children[0].estimate and not self._deduces_more(variable):
             children.reverse()
         return children

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 import time
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -22,7 +25,14 @@ _OUR_PACKAGES = ("bnc", "separators", "problems")
 
 
 def is_third_party(plugin: object) -> bool:
-    return type(plugin).__module__.partition(".")[0] not in _OUR_PACKAGES
+    """By the file's place, since a user's own module may well be called `separators`."""
+    return _is_foreign(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
+
+
+@cache
+def _is_foreign(file: str) -> bool:
+    home = Path(__file__).resolve().parents[2]
+    return not file or not any(Path(file).resolve().is_relative_to(home / name) for name in _OUR_PACKAGES)
 
 
 class Caller(Generic[P]):

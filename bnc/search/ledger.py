@@ -7,7 +7,7 @@ import math
 from bnc.plugins.node import Candidate
 from bnc.search.objective import Objective
 from exactlp import Rationals
-from exactlp.rationals import Rational, float_above, float_below
+from exactlp.rationals import Rational, float_above, float_below, nearest_float
 
 # A relative gap means nothing at an objective of zero; this many typical costs stand in for it.
 _GAP_FLOOR = 1e-4
@@ -18,7 +18,7 @@ class Ledger:
 
     def __init__(self, objective: Objective, gap: float, exact: bool) -> None:
         self._objective = objective
-        self._gap = 0.0 if exact else gap
+        self._gap = 0.0 if exact else min(gap, 1.0)
         self.exact = exact
         self.incumbent: Candidate | None = None
         self.value: Rational = math.inf
@@ -29,7 +29,8 @@ class Ledger:
         #: No solution better than the incumbent has a higher level.
         self.level_limit = math.inf
         self._nothing_better_above = math.inf
-        #: The least bound of the nodes that only the gap allowed to be pruned.
+        #: The least bound of the nodes that only the gap allowed to be pruned. It is rounded to the
+        #: lattice at once, since a lattice that is found later need not hold for those nodes.
         self.given_up = math.inf
         self.rigorous = True
         #: Names of the third parties' plug-ins that the bound rests on.
@@ -53,10 +54,10 @@ class Ledger:
         self.level_limit = objective.level_above(wanted)
         just_below = math.nextafter(float_above(self.value), -math.inf)
         self._nothing_better_above = float_below(wanted) if objective.step else just_below
-        size = abs(float(self.value)) or _GAP_FLOOR * objective.unit
-        self.cutoff = self._nothing_better_above
-        if self._gap:
-            self.cutoff = min(self.cutoff, float(self.value) - 0.999 * self._gap * size)
+        value, within_gap = nearest_float(self.value), math.inf
+        if self._gap and math.isfinite(value):
+            within_gap = value - 0.999 * self._gap * (abs(value) or _GAP_FLOOR * objective.unit)
+        self.cutoff = min(self._nothing_better_above, within_gap)
 
     def beats(self, bound: float) -> bool:
         """Whether a bound, if it is true, allows pruning."""
@@ -69,7 +70,7 @@ class Ledger:
                 return False
             proved = bound
         if proved <= self._nothing_better_above and proved < self.given_up:
-            self.given_up = proved
+            self.given_up = min(self.given_up, float_below(self._objective.round_up(proved)))
         return True
 
     def provable(self, bound: Rational) -> float:
@@ -83,4 +84,4 @@ class Ledger:
 
     def final_bound(self, open_bound: float) -> float:
         """The bound on the whole problem, given the least among the open nodes."""
-        return float_below(min(self._objective.round_up(min(open_bound, self.given_up)), self.value))
+        return float_below(min(self._objective.round_up(open_bound), self.given_up, self.value))

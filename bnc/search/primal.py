@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from bnc.search.roster import Backoff
 
 #: The part of the LP work that each heuristic may use while it finds nothing.
 _SHARE = 0.04
+_STUCK_FACTOR = 8
 
 
 class CostlyHeuristic(Heuristic):
@@ -37,11 +39,13 @@ class Heuristics:
             for caller in callers
         ]
         self._incumbents, self._effort = incumbents, effort
-        self._next = 0.0
+        self._next = self._root_bound = 0.0
 
     def run(self, node: Node, at_root: bool = False, quick_only: bool = False) -> None:
         if node.number < self._next and not at_root:
             return
+        if at_root:
+            self._root_bound = node.bound
         for entry in self._entries:
             statistics = entry.caller.statistics
             if node.expired() or (entry.caller.plugin.needs_point and not node.has_point):
@@ -51,8 +55,16 @@ class Heuristics:
                     self._ask(entry, node)
             elif node.number >= entry.schedule.next:
                 share = _SHARE * (1 + 4 * statistics.solutions / (1 + statistics.calls))
-                success = entry.work <= share * self._effort.work and self._ask(entry, node)
-                entry.schedule.record(node.number, success)
+                # While the bound stays the root's, it is a solution that the search lacks, not a proof.
+                is_stuck = node.has_point and math.isclose(
+                    node.bound, self._root_bound, rel_tol=1e-7, abs_tol=1e-7
+                )
+                if entry.work <= share * (_STUCK_FACTOR if is_stuck else 1) * self._effort.work:
+                    entry.schedule.record(
+                        node.number, self._ask(entry, node), patient=is_stuck and entry.work > 0
+                    )
+                else:
+                    entry.schedule.record(node.number, False, patient=is_stuck)
         self._next = min((entry.schedule.next for entry in self._entries), default=np.inf)
 
     def _ask(self, entry: _Entry, node: Node) -> bool:

@@ -9,6 +9,7 @@ from bnc.model.model import Model
 from bnc.plugins.kinds import Event
 from bnc.result import relative_gap
 from bnc.search.reporter import OccasionalListener
+from exactlp.rationals import nearest_float
 
 _ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"
 _HEADER = _ROW.format("seconds", "nodes", "open", "cuts", "bound", "incumbent", "gap", "").rstrip()
@@ -33,7 +34,7 @@ class ProgressTable(OccasionalListener):
             if event.seconds < self._last[event.kind] + pause:
                 return
             self._last[event.kind] = event.seconds
-        objective = math.inf if event.incumbent is None else float(event.incumbent.objective)
+        objective = math.inf if event.incumbent is None else nearest_float(event.incumbent.objective)
         gap = relative_gap(objective, event.bound) if math.isfinite(objective - event.bound) else math.inf
         remarks = {"incumbent": f"* {event.source}", "round": "root", "restart": "restart"}
         line = _ROW.format(

@@ -76,8 +76,12 @@ class NodeQueue:
             else:
                 heapq.heappush(self._bounds, (node.bound, node.number))
 
-    def pop(self) -> TreeNode:
-        node = heapq.heappop(self._heap)[2]
+    def pop(self, shallowest: bool = False) -> TreeNode:
+        if shallowest:
+            node = self._heap.pop(min(range(len(self._heap)), key=lambda k: self._heap[k][2].depth))[2]
+            heapq.heapify(self._heap)
+        else:
+            node = heapq.heappop(self._heap)[2]
         if self._bounds is not None:
             self._gone.add(node.number)
         return node

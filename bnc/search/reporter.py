@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from bnc.plugins.kinds import Event, Listener
 from bnc.result import Sample
 from bnc.search.calls import Caller
@@ -12,6 +14,7 @@ from bnc.search.clock import Clock
 from bnc.search.ledger import Ledger
 from bnc.search.queue import TreeNode
 from bnc.search.tree import Tree
+from exactlp.rationals import nearest_float
 
 
 class OccasionalListener(Listener):
@@ -46,11 +49,11 @@ class Reporter:
         if not sampling and not self._listeners:
             return
         ledger = self._ledger
-        bound = min(self._tree.least_bound(), ledger.given_up, float(ledger.value))
+        bound = min(self._tree.least_bound(), ledger.given_up, nearest_float(ledger.value))
         if sampling:
             self._next_sample = 1.05 * seconds + 0.01
             self.history.append(
-                Sample(seconds, self.nodes, self.for_user(float(ledger.value)), self.for_user(bound))
+                Sample(seconds, self.nodes, self.for_user(nearest_float(ledger.value)), self.for_user(bound))
             )
         place = (-1, -1, 0) if node is None else (node.number, node.parent, node.depth)
         waiting = len(self._tree)
@@ -68,5 +71,5 @@ class Reporter:
         for caller in self._listeners:
             caller.statistics.calls += 1
             with caller as listener:
-                if listener.notify(event) is True:
+                if isinstance(stop := listener.notify(event), bool | np.bool_) and stop:
                     self._clock.interrupt()

@@ -63,6 +63,8 @@ class Backoff:
         self._wait = shortest
         self.next = 0.0
 
-    def record(self, now: int, success: bool) -> None:
-        self._wait = self._shortest if success else min(self._longest, self._wait * self._growth)
+    def record(self, now: int, success: bool, patient: bool = False) -> None:
+        """With `patient`, a failure does not lengthen the wait beyond a few nodes."""
+        longest = 10 * self._shortest if patient else self._longest
+        self._wait = self._shortest if success else min(longest, self._wait * self._growth)
         self.next = now + int(self._wait)

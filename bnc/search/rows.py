@@ -44,7 +44,7 @@ def safe_bounds(model: Model) -> tuple[Floats, Floats]:
     lower, upper = exact.lower.below(), exact.upper.above()
     lower[model.integer] = np.ceil(exact.lower.above()[model.integer])
     upper[model.integer] = np.floor(exact.upper.below()[model.integer])
-    huge_lower, huge_upper = np.abs(lower) > 2.0**53, np.abs(upper) > 2.0**53  # doubles skip integers there
+    huge_lower, huge_upper = np.abs(lower) >= 2.0**53, np.abs(upper) >= 2.0**53  # doubles skip integers there
     lower[huge_lower], upper[huge_upper] = exact.lower.below()[huge_lower], exact.upper.above()[huge_upper]
     return lower + 0.0, upper + 0.0
 

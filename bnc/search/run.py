@@ -29,7 +29,9 @@ def run(
             resume()
         search.reporter.announce("start")
         if start is not None:
+            search.clock.breakable = True
             _offer_start(search, start)
+            search.clock.breakable = False
         if resume is None:
             search.open_root()
         (explore or search.run)()

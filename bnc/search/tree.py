@@ -15,6 +15,7 @@ from bnc.search.queue import NodeQueue, TreeNode
 #: A plunge goes on while a node's bound is within this part of the gap from the best bound.
 _PLUNGE_GAP = 0.3
 _MAX_BACKTRACKS = 30
+_DEPTH_STEP = 100
 #: Bytes for the bases of all waiting nodes together.
 _BASIS_MEMORY = 2_000_000
 
@@ -35,6 +36,7 @@ class Tree:
         self._first_child: TreeNode | None = None
         self._insisted: TreeNode | None = None
         self._backtracks = 0
+        self._depth_limit, self._wants_shallowest = _DEPTH_STEP, False
         self._bases = 0
         self.basis_size = 0
         #: The node in hand, until it is finished.
@@ -107,7 +109,8 @@ class Tree:
             self._shelve(node)
         self._backtracks = 0
         while self._queue:
-            node = self._queue.pop()
+            node = self._queue.pop(shallowest=self._wants_shallowest)
+            self._wants_shallowest = False
             self._bases -= node.basis is not None
             if not ledger.prune(node.bound, node.proved):
                 self.current = node
@@ -120,10 +123,12 @@ class Tree:
         cutoff, least = self._ledger.cutoff, self._queue.least_bound()
         if self._path:
             least = min(least, self._path[0][0].bound)
-        if cutoff == math.inf:
+        if cutoff == math.inf and node.depth >= self._depth_limit:
             # An unbounded integer variable can be branched on for ever, with a solution one step aside.
-            return node.depth % 200 != 199
-        return not node.bound > least + _PLUNGE_GAP * (cutoff - least) and node.depth % 200 != 199
+            self._depth_limit += _DEPTH_STEP
+            self._backtracks, self._wants_shallowest = _MAX_BACKTRACKS + 1, True
+            return False
+        return cutoff == math.inf or not node.bound > least + _PLUNGE_GAP * (cutoff - least)
 
     def _shelve(self, node: TreeNode) -> None:
         if self._bases * (300 + self.basis_size) > _BASIS_MEMORY:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from bnc.errors import InputError
+from bnc import InputError
 from exactlp.rationals import Rational, data_float, rational
 
 BLANKS = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "-infinity"})

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnc.errors import InputError, Notice
+from bnc import InputError, Notice
 from exactlp.rationals import Floats, Rational
 from problems.tables import names
 from problems.tables.sheet import Sheet, read_sheet

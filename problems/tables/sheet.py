@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnc.errors import InputError, Notice
+from bnc import InputError, Notice
 from bnc.io import read_text
 from exactlp.rationals import Flags, Floats, Indices, Rational, rational
 from problems.tables import cells, names

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from bnc.errors import InputError
+from bnc import InputError
 from exactlp.rationals import Floats
 from problems.tables import names
 from problems.tables.sheet import Sheet

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bnc.errors import InputError, Notice
+from bnc import InputError, Notice
 from exactlp.rationals import Flags, Floats, Indices, Rational, nearest_float, rational
 from problems.tables import cells, names, signals
 from problems.tables.sheet import Sheet, read_sheet

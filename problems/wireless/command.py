@@ -10,8 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bnc
-from bnc.cli import Command, add_search_options, finish, output_path, search_options
-from bnc.cli.results import exact_text, printable, say, write_json
+from bnc.cli import (
+    Command,
+    add_search_options,
+    exact_text,
+    finish,
+    output_path,
+    printable,
+    say,
+    search_options,
+    write_json,
+)
 from problems import plotting, wireless
 from problems.tables import add_table_options, table_options
 

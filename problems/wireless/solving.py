@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import bnc
-from bnc.result import PluginStatistics
+from bnc import PluginStatistics
 from exactlp import Deadline
 from exactlp.rationals import float_above
 from problems.wireless import METHODS

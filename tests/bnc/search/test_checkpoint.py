@@ -117,3 +117,17 @@ def test_a_wide_gap_cannot_be_narrowed_afterwards(tmp_path):
 def test_a_path_that_cannot_be_written_is_refused_at_once(tmp_path):
     with pytest.raises(bnc.InputError, match="missing"):
         bnc.solve(knapsack(), checkpoint=tmp_path / "missing" / "c")
+
+
+def test_a_lattice_found_on_resuming_does_not_round_what_the_gap_gave_up(tmp_path):
+    model = bnc.Model(
+        [35, 70, 40, 60, 20, 40],
+        [[39, 59, 53, 48, 21, 27]],
+        row_upper=123,
+        upper=1,
+        integer=True,
+        maximize=True,
+    )
+    settings = {"gap": 0.08, "separators": [], "heuristics": False}
+    bnc.solve(model, start=[0, 1, 0, 0, 1, 1], node_limit=1, checkpoint=tmp_path / "c", **settings)
+    assert bnc.solve(model, resume=tmp_path / "c", **settings).bound >= 135

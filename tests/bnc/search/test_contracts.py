@@ -284,3 +284,16 @@ def test_a_propagator_tightens_a_continuous_variable_in_the_lp():
 def test_a_listener_can_stop_the_search():
     result = bnc.solve(endless(), plugins=[plugin(bnc.Listener, "notify", lambda event: event.nodes >= 5)])
     assert (result.status, result.nodes) == ("interrupted", 5)
+
+
+def test_a_batch_refuses_numbers_that_it_would_round():
+    with pytest.raises(ValueError, match="not a double"):
+        bnc.CutBatch([0, 1], [0], [Fraction(1, 10)], upper=1)
+    with pytest.raises(ValueError, match="not a double"):
+        bnc.CutBatch([0, 1], [0], [1], upper=np.array([2**53 + 1]))
+
+
+def test_an_endless_branch_does_not_hide_a_solution():
+    model = bnc.Model([1, 0], upper=[1, np.inf], integer=True)
+    result = bnc.solve(model, plugins=[lazy(lambda c: None if c[0] else bnc.REJECT)], node_limit=1500)
+    assert (result.status, result.objective) == ("node_limit", 1)

@@ -80,6 +80,8 @@ def test_a_start_is_completed_and_an_infeasible_one_is_reported():
         (bnc.Model([-1, 0], [[2, -2]], 1, 1, integer=True), "infeasible", None),
         (bnc.Model([-1, 0], [[2, -3]], 1, 1, integer=True), "unbounded", None),
         (bnc.Model([1], lower=10**20 + 1, integer=True), "optimal", 10**20 + 1),
+        (bnc.Model([-1], upper=2**53 + 1, integer=True), "optimal", -(2**53) - 1),
+        (bnc.Model(["1e200"], lower="1e200"), "optimal", 10**400),
         (bnc.Model(["1e-30"], [["1e30"]], row_lower="1e-30"), "optimal", Fraction(1, 10**90)),
     ],
 )
