@@ -10,6 +10,8 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/python examples/odd_cycles.py
+	mkdir -p build
+	$(BIN)/bnc wireless --example city-100x12 --plot build/coverage.png
 
 test: .venv/installed
 	$(BIN)/python -m pytest -q -n 2

@@ -72,6 +72,32 @@ def light_cut(graph: nx.Graph) -> list[set[int]]:
     return [set().union(*(groups[number] for number in side))] if weight < 2 - 1e-4 else []
 
 
+def solve(instance: tsp.Instance, time_limit: float, seed: int = 0, min_cuts: bool = True) -> dict[str, Any]:
+    started, model = time.perf_counter(), Model()
+    model.hideOutput()
+    model.setParams(
+        {"limits/time": time_limit, "randomization/randomseedshift": seed, "misc/usesymmetry": 0}
+    )
+    pairs = zip(map(tuple, instance.ends.tolist()), instance.lengths.floats.tolist(), strict=True)
+    edges = {edge: model.addVar(vtype="B", obj=length) for edge, length in pairs}
+    for city in range(instance.size):
+        others = (other for other in range(instance.size) if other != city)
+        model.addCons(quicksum(edges[min(city, other), max(city, other)] for other in others) == 2)
+    handler = Subtours(instance.size, edges, min_cuts)
+    model.includeConshdlr(
+        handler, "subtours", "", sepapriority=100, enfopriority=-10, chckpriority=-(10**7), sepafreq=1
+    )
+    model.addPyCons(model.createCons(handler, "connected"))
+    model.optimize()
+    return {
+        "status": "optimal" if model.getStatus() == "optimal" else "time_limit",
+        "objective": str(round(model.getObjVal())) if model.getNSols() else None,
+        "bound": model.getDualbound(),
+        "nodes": model.getNTotalNodes(),
+        "seconds": time.perf_counter() - started,
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=["tsp"])
@@ -81,30 +107,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path, required=True)
     args = parser.parse_args()
-    instance = tsp.read(args.file)
-    started, model = time.perf_counter(), Model()
-    model.hideOutput()
-    model.setParams(
-        {"limits/time": args.time_limit, "randomization/randomseedshift": args.seed, "misc/usesymmetry": 0}
-    )
-    pairs = zip(map(tuple, instance.ends.tolist()), instance.lengths.floats.tolist(), strict=True)
-    edges = {edge: model.addVar(vtype="B", obj=length) for edge, length in pairs}
-    for city in range(instance.size):
-        others = (other for other in range(instance.size) if other != city)
-        model.addCons(quicksum(edges[min(city, other), max(city, other)] for other in others) == 2)
-    handler = Subtours(instance.size, edges, not args.components_only)
-    model.includeConshdlr(
-        handler, "subtours", "", sepapriority=100, enfopriority=-10, chckpriority=-(10**7), sepafreq=1
-    )
-    model.addPyCons(model.createCons(handler, "connected"))
-    model.optimize()
-    result = {
-        "status": "optimal" if model.getStatus() == "optimal" else "time_limit",
-        "objective": str(round(model.getObjVal())) if model.getNSols() else None,
-        "bound": model.getDualbound(),
-        "nodes": model.getNTotalNodes(),
-        "seconds": time.perf_counter() - started,
-    }
+    result = solve(tsp.read(args.file), args.time_limit, args.seed, not args.components_only)
     args.json.write_text(json.dumps(result))
 
 

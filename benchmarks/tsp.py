@@ -1,10 +1,28 @@
-"""TSPLIB's coordinate tours, beside PySCIPOpt with a Python subtour handler in two variants."""
+"""TSPLIB's coordinate tours, beside PySCIPOpt with a Python subtour handler in two variants.
+
+First each solve is a process of its own, which must load its kernels. Then all share one process.
+"""
 
 from __future__ import annotations
 
-from benchmarks import common
+from pathlib import Path
+
+from benchmarks import common, scip_tsp
 from bnc.studies import Instance, Setting, Study, Table
 from bnc.studies.study_file import read_optima
+from problems import tsp
+
+
+def in_one_process(files: list[Path], time_limit: float) -> Table:
+    instances = [tsp.read(file) for file in files]
+    rows = []
+    for instance in [tsp.Instance.random(60), *instances]:  # the first only warms both sides up
+        ours, theirs = tsp.solve(instance, time_limit=time_limit).result, scip_tsp.solve(instance, time_limit)
+        if (ours.status, str(ours.objective)) != (theirs["status"], theirs["objective"]):
+            raise SystemExit(f"{instance.name}: bnc gives {ours}, and the peer {theirs}")
+        rows.append([instance.name, ours.seconds, theirs["seconds"]])
+    total = ["total", *(sum(row[k] for row in rows[1:]) for k in (1, 2))]
+    return Table("In one process", ["instance", "bnc: s", "PySCIPOpt, minimum cuts: s"], [*rows[1:], total])
 
 
 def main() -> None:
@@ -28,6 +46,7 @@ def main() -> None:
     ]
     print(comparison.markdown())
     print(Table("Total time", ["setting", "seconds"], totals).markdown())
+    print(in_one_process(files, args.time_limit).markdown())
 
 
 if __name__ == "__main__":

@@ -35,10 +35,8 @@ class LocalSearch(bnc.Heuristic):
         if size < 8:
             return
         guide = self._distances * (1 - self._as_matrix(node.x)) if node.has_point else self._distances
-        tour, kicks = (
-            _nearest_neighbour(guide, int(node.rng.integers(size))),
-            (3 if node.depth else 10) * size,
-        )
+        tour = _nearest_neighbour(guide, int(node.rng.integers(size)))
+        kicks = 3 * size if node.has_point else size  # the LP's edges are by far the better start
         while kicks > 0 and not node.expired():
             batch = min(kicks, _CITY_KICKS_PER_CALL // size)
             _improve(tour, self._distances, self._near, node.rng.random((batch, 3)))
