@@ -75,9 +75,7 @@ def light_cut(graph: nx.Graph) -> list[set[int]]:
 def solve(instance: tsp.Instance, time_limit: float, seed: int = 0, min_cuts: bool = True) -> dict[str, Any]:
     started, model = time.perf_counter(), Model()
     model.hideOutput()
-    model.setParams(
-        {"limits/time": time_limit, "randomization/randomseedshift": seed, "misc/usesymmetry": 0}
-    )
+    model.setParams({"limits/time": time_limit, "randomization/randomseedshift": seed, "misc/usesymmetry": 0})
     pairs = zip(map(tuple, instance.ends.tolist()), instance.lengths.floats.tolist(), strict=True)
     edges = {edge: model.addVar(vtype="B", obj=length) for edge, length in pairs}
     for city in range(instance.size):

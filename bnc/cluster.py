@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import importlib
+import importlib.util
 import logging
 import os
 import subprocess
@@ -11,8 +13,8 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from bnc.errors import InputError, Notice
@@ -28,28 +30,35 @@ _CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    # Dask's self-monitoring would take processor time from the workers.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
 }
 
 
 @contextmanager
-def connect(workers: int | None = None, scheduler: Any = None) -> Iterator[Any]:
+def connect(
+    workers: int | None = None, scheduler: Any = None, *, preload: Sequence[str] = ()
+) -> Iterator[Any]:
     """A Dask `Client`: of a new local cluster of `workers` processes, or of `scheduler`.
 
     `scheduler` is an address or a `Client`. What is started here is closed here; a given client stays open.
+    New workers import the modules in `preload` as they start.
     """
     if (workers is None) == (scheduler is None):
         raise InputError("give either a number of workers or a scheduler, and not both")
     if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
         raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("workers and schedulers need Dask: pip install 'bnc-framework[cluster]'") from None
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("workers and schedulers need Dask: pip install 'bnc-framework[cluster]'")
     with ExitStack() as stack:
+        if workers is not None:
+            scheduler = stack.enter_context(_local_cluster(workers, preload))
+        import distributed
+
         if isinstance(scheduler, distributed.Client):
             client = scheduler
-        elif workers is not None:
-            client = stack.enter_context(_local_cluster(workers))
         elif isinstance(scheduler, str):
             try:
                 client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
@@ -64,14 +73,18 @@ def connect(workers: int | None = None, scheduler: Any = None) -> Iterator[Any]:
 
 
 @contextmanager
-def _local_cluster(count: int) -> Iterator[Any]:
+def _local_cluster(count: int, preload: Sequence[str]) -> Iterator[Any]:
     """Dask's own worker processes would import the user's script again, and would take its Ctrl-C."""
-    import dask
-    import distributed
-
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_CONFIG))
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="bnc-", ignore_cleanup_errors=True))
+        keepers = []
+        for _ in range(count):  # first, so that their imports overlap with this process's
+            keepers.append(_Keeper([scratch, *preload]))
+            stack.callback(keepers[-1].close)
+        import dask
+        import distributed
+
+        stack.enter_context(dask.config.set(_CONFIG))
         cluster = stack.enter_context(
             distributed.LocalCluster(
                 n_workers=0,
@@ -81,10 +94,9 @@ def _local_cluster(count: int) -> Iterator[Any]:
                 silence_logs=logging.CRITICAL,
             )
         )
-        keepers = []
-        for _ in range(count):
-            keepers.append(_Keeper(cluster.scheduler_address, scratch))
-            stack.callback(keepers[-1].close)
+        for keeper in keepers:
+            keeper.join_cluster(cluster.scheduler_address)
+            stack.callback(keeper.close)  # before the scheduler closes, which would wait for its workers
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         deadline = time.monotonic() + _START_SECONDS
         while len(client.nthreads()) < count:
@@ -99,13 +111,24 @@ class _Keeper(threading.Thread):
 
     _CANNOT_START = 3
 
-    def __init__(self, address: str, scratch: str) -> None:
+    def __init__(self, arguments: list[str]) -> None:
         super().__init__(daemon=True)
-        self._command = [sys.executable, "-m", "bnc.cluster", address, scratch]
+        self._command = [sys.executable, "-m", "bnc.cluster", *arguments]
         self._lock = threading.Lock()
         self._closed = False
+        self._address = b""
         self._process = self._spawn()
         self.start()
+
+    def join_cluster(self, address: str) -> None:
+        with self._lock:
+            self._address = f"{address}\n".encode()
+            self._tell_address()
+
+    def _tell_address(self) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError, ValueError):  # it has died, which `run` deals with
+            os.write(self._process.stdin.fileno(), self._address)
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         environment = single_threaded() | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
@@ -120,6 +143,7 @@ class _Keeper(threading.Thread):
                 if self._closed or status == self._CANNOT_START:
                     return
                 self._process = self._spawn()
+                self._tell_address()
 
     def close(self) -> None:
         with self._lock:
@@ -134,10 +158,15 @@ def single_threaded() -> dict[str, str]:
     return {f"{library}_NUM_THREADS": "1" for library in libraries} | dict(os.environ)
 
 
-async def _serve(address: str, scratch: str) -> None:
+async def _serve(scratch: str, *preload: str) -> None:
     import dask
     import distributed
 
+    for module in preload:
+        importlib.import_module(module)
+    if not (address := os.read(0, 4096).decode().strip()):
+        return
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     dask.config.set(_CONFIG)
     logging.disable(logging.ERROR)  # a task's exception reaches the client, which reports it
     worker = await distributed.Worker(
@@ -152,7 +181,6 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
         asyncio.run(_serve(*sys.argv[1:]))
     except Exception as failure:

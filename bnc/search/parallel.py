@@ -60,7 +60,7 @@ class Coordinator:
 
     def run(self) -> None:
         search, settings = self._search, self._search.settings
-        with connect(settings.workers, settings.scheduler) as client:
+        with connect(settings.workers, settings.scheduler, preload=["bnc.solving"]) as client:
             search.run(pause=lambda: len(search.tree) > 1)
             search.tree.interrupt_plunge()
             if not search.tree or not self._may_go_on():
@@ -78,12 +78,13 @@ class Coordinator:
 
     def _share(self, client: Any, setup: Any) -> None:
         tree = self._search.tree
-        threads = 0
+        threads, counted_at = 1, -math.inf
         while tree and self._may_go_on():
-            while len(tree.lent) < max(threads, 1) and self._lend(client, setup, max(threads, 1)):
+            if (now := self._search.clock.elapsed()) > counted_at + _SLICE_SECONDS:  # workers come and go
+                threads, counted_at = max(1, sum(client.nthreads().values())), now
+            while len(tree.lent) < threads and self._lend(client, setup, threads):
                 pass
-            if not self._collect(0.1) or not threads:
-                threads = sum(client.nthreads().values())
+            self._collect(0.1)
         last_call = self._search.clock.elapsed() + _LAST_CALL_SECONDS
         while tree.lent and self._collect(max(0.0, last_call - self._search.clock.elapsed())):
             pass
