@@ -29,13 +29,22 @@ class Memory(bnc.Listener):
             self.samples.append((event.open_nodes, pages * os.sysconf("SC_PAGE_SIZE")))
 
 
+class BreadthFirst(bnc.NodeSelector):
+    """Never plunging, it leaves enough nodes open for their memory to stand out from the allocator's noise."""
+
+    plunge = False
+
+    def priority(self, node: bnc.OpenNode) -> float:
+        return node.depth
+
+
 def bytes_per_open_node(seconds: float) -> tuple[int, float]:
     """On a market split problem, whose tree only grows."""
     weights, slack = np.random.default_rng(0).integers(0, 100, (6, 50)), np.eye(6)
     halves, binary = weights.sum(axis=1) // 2, np.arange(62) < 50
     matrix = np.hstack([weights, slack, -slack])
     model = bnc.Model(~binary, matrix, halves, halves, upper=np.where(binary, 1, np.inf), integer=binary)
-    bnc.solve(model, plugins=[memory := Memory()], time_limit=seconds)
+    bnc.solve(model, plugins=[memory := Memory(), BreadthFirst()], time_limit=seconds)
     (nodes_before, bytes_before), (nodes, resident) = memory.samples[0], memory.samples[-1]
     return nodes, (resident - bytes_before) / (nodes - nodes_before)
 
