@@ -30,7 +30,7 @@ class Memory(bnc.Listener):
 
 
 class BreadthFirst(bnc.NodeSelector):
-    """Never plunging, it leaves enough nodes open for their memory to stand out from the allocator's noise."""
+    """It leaves enough nodes open for their memory to stand out from the allocator's noise."""
 
     plunge = False
 

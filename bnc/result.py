@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from exactlp.rationals import Floats
 
 RESULT_FORMAT = 1
+_LARGEST = Fraction(10**308)
 
 
 @dataclass
@@ -81,7 +82,7 @@ class Result:
         """The distance from the objective to the bound, relative to the objective."""
         if self.objective is None or self.bound is None:
             return math.inf
-        return relative_gap(float(max(-1e308, min(self.objective, 1e308))), self.bound)
+        return relative_gap(float(max(-_LARGEST, min(self.objective, _LARGEST))), self.bound)
 
     def to_json(self) -> dict[str, Any]:
         """The content of a `--json` file."""

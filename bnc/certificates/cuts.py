@@ -46,7 +46,8 @@ class CutDeriver:
 
     def round(self, node: Node) -> list[Fact]:
         """The most efficacious cuts that can be derived."""
-        facts, directions = [], []
+        facts: list[Fact] = []
+        directions: list[Floats] = []
         for proposal in sorted(self._proposals(node), key=lambda p: -p.efficacy):
             name = proposal.caller.name
             if len(facts) == _CUTS_PER_ROUND:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -87,13 +87,13 @@ def _start(node: Node) -> _State:
     integer = np.array(node.model.integer)
     x = np.clip(np.where(integer, np.rint(node.x), node.x) if node.has_point else 0.0, lower, upper)
     count = rows.from_model
-    state = _State(
+    arrays: list[Any] = [
         *(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data),
         *(by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64), by_column.data),
         *(rows.lower[:count] / sizes, rows.upper[:count] / sizes, lower, upper, integer, x, by_row @ x),
         *(np.ones(count), np.zeros(count + 1, dtype=np.int64), np.full(count, -1, dtype=np.int64)),
-    )
-    return state
+    ]
+    return _State(*arrays)
 
 
 @kernel

@@ -74,7 +74,8 @@ class Model:
         for constraint in constraints:
             if hasattr(constraint, "A"):
                 constraint = (constraint.A, constraint.lb, constraint.ub)
-            matrix, low, high = (*constraint, *(-math.inf, math.inf)[len(constraint) - 1 :])
+            given: list[Any] = list(constraint)
+            matrix, low, high = given + [-math.inf, math.inf][len(given) - 1 :]
             blocks.append(_matrix(matrix, len(costs)))
             lows.append(_vector("a constraint's lb", low, blocks[-1].shape[0]))
             highs.append(_vector("a constraint's ub", high, blocks[-1].shape[0]))
@@ -188,7 +189,7 @@ class Model:
             digest.update(pattern.astype("<i8").tobytes())
         for vector in (e.cost, e.matrix.values, e.row_lower, e.row_upper, e.lower, e.upper):
             digest.update((vector.floats + 0.0).astype("<f8").tobytes())
-            for position in np.flatnonzero(vector.inexact()):
+            for position in np.flatnonzero(vector.inexact()).tolist():
                 digest.update(f"{position}={vector[position]};".encode())
         return digest.hexdigest()
 

@@ -65,7 +65,7 @@ def load_plugin(reference: str) -> Plugin:
 
 
 def select_separators(
-    choice: str | Iterable[str | Separator] | None, offered: Iterable[Separator] = ()
+    choice: str | Separator | Iterable[str | Separator] | None, offered: Iterable[Separator] = ()
 ) -> list[Separator]:
     """The separators that `choice` names: a list, "a,b" or "none".
 
@@ -77,7 +77,7 @@ def select_separators(
         choice = [*ready, *(name for name in _default_names() if name not in ready)]
     elif isinstance(choice, str):
         choice = [] if choice.strip() == "none" else [name.strip() for name in choice.split(",")]
-    elif isinstance(choice, Plugin):
+    elif isinstance(choice, Separator):
         choice = [choice]
     chosen = []
     for entry in {entry if isinstance(entry, str) else id(entry): entry for entry in choice}.values():

@@ -26,7 +26,7 @@ class Block(NamedTuple):
     def of(cls, indptr: Any, indices: Any, data: Any, lower: Any, upper: Any) -> Block:
         """Copies, so that every block has the same array types and each kernel compiles once."""
         pattern = (np.array(part, dtype=np.int32) for part in (indptr, indices))
-        return cls(*pattern, *(np.array(part, dtype=np.float64) for part in (data, lower, upper)))  # type: ignore[call-arg, arg-type]
+        return cls(*pattern, *(np.array(part, dtype=np.float64) for part in (data, lower, upper)))  # type: ignore[arg-type]
 
     @classmethod
     def empty(cls) -> Block:
@@ -56,9 +56,8 @@ class Block(NamedTuple):
 
     def take(self, rows: Indices | Flags) -> Block:
         chosen = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64)
-        return Block(
-            *_take(self.indptr, self.indices, self.data, chosen), self.lower[chosen], self.upper[chosen]
-        )
+        indptr, indices, data = _take(self.indptr, self.indices, self.data, chosen)
+        return Block(indptr, indices, data, self.lower[chosen], self.upper[chosen])
 
     def keep_entries(self, keep: Flags) -> Block:
         """Without the other entries, and with the sides as they are."""
@@ -66,7 +65,7 @@ class Block(NamedTuple):
         return Block(before[self.indptr], self.indices[keep], self.data[keep], self.lower, self.upper)
 
     def activities(self, x: Floats) -> Floats:
-        return np.bincount(self.entry_rows(), self.data * x[self.indices], self.size)
+        return np.bincount(self.entry_rows(), self.data * x[self.indices], self.size).astype(np.float64)
 
     def exact_matrix(self, columns: int) -> RationalMatrix:
         return RationalMatrix.from_entries(
@@ -76,7 +75,8 @@ class Block(NamedTuple):
     def view(self, columns: int, from_model: int = 0, local: Flags | None = None) -> Rows:
         """The read-only form that plug-ins see."""
         flags = np.zeros(self.size, dtype=bool) if local is None else local.view()
-        indptr, indices, data, lower, upper = (array.view() for array in self)
+        arrays: list[Any] = [array.view() for array in self]
+        indptr, indices, data, lower, upper = arrays
         return Rows(indptr, indices, data, lower, upper, flags, from_model, columns)
 
 

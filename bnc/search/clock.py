@@ -57,7 +57,8 @@ def stop_on_signals(clock: Clock) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    over, alarms = threading.Event(), []
+    over = threading.Event()
+    alarms: list[threading.Thread] = []
 
     def insist() -> None:
         while not over.wait(_GRACE_SECONDS):

@@ -17,7 +17,7 @@ from bnc.search.lp import LinearRelaxation
 from bnc.search.objective import Objective
 from exactlp import Deadline, Program, Rationals
 from exactlp.highs import BASIC
-from exactlp.rationals import Floats
+from exactlp.rationals import Floats, Indices
 
 _PATIENCE = 2
 
@@ -94,7 +94,7 @@ class ExactRelaxation:
             program = Program(self._objective.exact_costs(), rows.matrix, rows.lower, rows.upper, *bounds)
             solution = exactlp.solve(program, basis=basis, deadline=self._deadline, backend=self._backend)
             if solution.status == "unbounded":
-                missing = np.arange(len(waiting.lower))
+                missing: Indices = np.arange(len(waiting.lower))
             elif solution.status != "optimal" or self.value(solution) >= self._ledger.value:
                 return solution
             else:
@@ -114,4 +114,6 @@ def _tighter(floors: Floats, exact: Rationals) -> Rationals:
     if exact.residue is None:
         return Rationals(np.maximum(floors, exact.floats))
     use_exact = floors < exact.above()
-    return Rationals(np.where(use_exact, exact.floats, floors), np.where(use_exact, exact.residue, None))
+    return Rationals(
+        np.where(use_exact, exact.floats, floors), np.where(use_exact, exact.residue, np.array(None))
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,9 @@ def within(point: Rationals, lower: Rationals, upper: Rationals) -> Flags:
     x = point.floats
     inside = (lower.floats <= x) & (x <= upper.floats)
     tied = (lower.floats == x) | (x == upper.floats)
-    for column in np.flatnonzero(inside & tied & (point.inexact() | lower.inexact() | upper.inexact())):
+    for column in np.flatnonzero(
+        inside & tied & (point.inexact() | lower.inexact() | upper.inexact())
+    ).tolist():
         inside[column] = lower[column] <= point[column] <= upper[column]
     return inside
 
@@ -34,7 +37,7 @@ class ExactRows:
     @classmethod
     def of_cuts(cls, cuts: Sequence[Cut], columns: int) -> ExactRows:
         rows = np.repeat(np.arange(len(cuts)), [len(cut.indices) for cut in cuts])
-        indices = np.concatenate([cut.indices for cut in cuts]) if cuts else []
+        indices: Any = np.concatenate([cut.indices for cut in cuts]) if cuts else []
         values = Rationals.concatenate(cut.coefficients for cut in cuts)
         return cls(
             RationalMatrix.from_entries((len(cuts), columns), rows, indices, values),

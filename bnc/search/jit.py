@@ -25,7 +25,7 @@ UNDERFLOW = 1e-305
 
 def undispatched(function: Any) -> Callable[..., Any]:
     """A kernel that has just been called, without numba's check of the arguments' types on later calls."""
-    signatures = getattr(function, "signatures", ())
+    signatures: Any = getattr(function, "signatures", ())
     return function.get_overload(signatures[0]) if len(signatures) == 1 else function
 
 

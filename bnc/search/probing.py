@@ -38,9 +38,8 @@ def probe(domain: Domain, deadline: Deadline, work: int) -> Block | None:
         domain.commit()
         end += work // 4 if tally[2] > before and end < domain.work + work else 0
     count = int(tally[1])
-    rows = Block.of(
-        2 * np.arange(count + 1), *np.zeros((2, 2 * count)), np.zeros(count), np.full(count, math.inf)
-    )
+    blank = np.zeros(2 * count)
+    rows = Block.of(2 * np.arange(count + 1), blank, blank, np.zeros(count), np.full(count, math.inf))
     useful = np.zeros(count, dtype=bool)
     _as_rows(found, domain.floors, rows, useful)
     return rows.take(useful)

@@ -58,7 +58,7 @@ class Root:
         """Presolve, and rebuild the LP with its cuts and its basis. False if nothing is left to find."""
         domain, view = self._domain, self._view
         self.follow_incumbent()
-        sources = np.arange(self.formulation.rows.size)
+        sources: np.ndarray = np.arange(self.formulation.rows.size)
         if self.presolves:
             work = probing_work if self._parts is not None else 0
             reduced = presolve(self.formulation, domain, self.dual_fixing, self._deadline, work)
