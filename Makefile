@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench-setup
+.PHONY: demo test soak lint bench-setup
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -15,6 +15,9 @@ demo: .venv/installed
 
 test: .venv/installed
 	$(BIN)/python -m pytest -q -n 2
+
+soak: .venv/installed
+	$(BIN)/python -m pytest -q -n 2 -m soak
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
+from bnc.kernels.compilation import watch_compilation
 from bnc.model.model import Model
 from bnc.plugins.kinds import Plugin, Separator
 from bnc.plugins.registry import select_separators
@@ -16,7 +17,6 @@ from bnc.result import Result
 from bnc.search import checkpoint, parallel
 from bnc.search.assembly import assemble
 from bnc.search.clock import Clock, stop_on_signals
-from bnc.search.jit import watch_compilation
 from bnc.search.run import run
 from bnc.search.warm_up import compile_all_on_first_run
 from bnc.settings import Settings

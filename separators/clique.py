@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import CutBuffer, add_cut, add_up, mul_up
+from bnc.kernels import CutBuffer, add_cut, add_up, inner, kernel, mul_up
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import inner, kernel, sort_by
+from separators.core.choices import sort_by
 from separators.core.system import System, is_binary, system_of
 
 _MOST_VERTICES = 1000
@@ -42,7 +42,7 @@ class _Conflicts(NamedTuple):
     head: Indices
 
 
-class Clique(bnc.Separator):
+class Clique(bnc.Separator, built_in=True):
     """Clique inequalities from the conflicts in rows and implications."""
 
     name = "clique"

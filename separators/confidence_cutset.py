@@ -31,7 +31,7 @@ from separators.capacity.separator import NodeSetSeparator
 _MOST_ARCS = 12
 
 
-class ConfidenceCutset(NodeSetSeparator):
+class ConfidenceCutset(NodeSetSeparator, built_in=True):
     """The wide and the risky links that a cut needs, given the confidence budget."""
 
     name = "confidence-cutset"

@@ -13,7 +13,7 @@ from separators.capacity.rounding import UNSHIFTED
 from separators.capacity.separator import NodeSetSeparator
 
 
-class Cutset(NodeSetSeparator):
+class Cutset(NodeSetSeparator, built_in=True):
     """Rounded capacity across a cut of a network."""
 
     name = "cutset"

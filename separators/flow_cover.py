@@ -18,7 +18,7 @@ from separators.core.system import system_of, variable_bounds_of
 _RECIPE = Recipe(plain=FLOW_COVER, substituted=0)
 
 
-class FlowCover(bnc.Separator):
+class FlowCover(bnc.Separator, built_in=True):
     """Lifted flow covers from rows whose columns have variable upper bounds."""
 
     name = "flow-cover"

@@ -24,7 +24,7 @@ _MOST_MULTIPLIERS = 2_000_000
 _RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, effort=30, patience=20)
 
 
-class Gomory(bnc.Separator):
+class Gomory(bnc.Separator, built_in=True):
     """Gomory mixed-integer cuts from the rows of the simplex tableau."""
 
     name = "gomory"

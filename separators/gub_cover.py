@@ -29,9 +29,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import bnc
+from bnc.kernels import inner, kernel
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.gub_knapsacks import NONE, Covers, GubKnapsacks, ModelKnapsacks
-from separators.core.jit import inner, kernel
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -46,7 +46,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _LOG_TOLERANCE = 1e-6
 
 
-class GubCover(bnc.Separator):
+class GubCover(bnc.Separator, built_in=True):
     """GUB cover inequalities for knapsacks whose variables fall into at-most-one groups."""
 
     name = "gub-cover"

@@ -12,15 +12,14 @@ from collections.abc import Iterator
 import numpy as np
 
 import bnc
-from bnc.kernels import CutBuffer, add_cut
+from bnc.kernels import CutBuffer, add_cut, kernel
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import kernel
 
 _MOST_CUTS = 2000
 _LEAST_EFFICACY = 1e-4
 
 
-class ImpliedBound(bnc.Separator):
+class ImpliedBound(bnc.Separator, built_in=True):
     """Bounds that a binary implies on another variable, as found by probing."""
 
     name = "implied-bound"

@@ -18,7 +18,7 @@ from separators.core.system import system_of, variable_bounds_of
 _RECIPE = Recipe(plain=COVERS, substituted=COVERS)
 
 
-class KnapsackCover(bnc.Separator):
+class KnapsackCover(bnc.Separator, built_in=True):
     """Lifted cover inequalities from the model's rows."""
 
     name = "knapsack-cover"

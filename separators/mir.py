@@ -13,9 +13,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import bnc
+from bnc.kernels import inner, kernel
 from exactlp.rationals import Floats, Indices
+from separators.core.choices import TOLERANCE
 from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
-from separators.core.jit import TOLERANCE, inner, kernel
 from separators.core.sums import Sum, add_columns, clear
 from separators.core.system import (
     System,
@@ -33,7 +34,7 @@ _WORK = 2_000_000
 _RECIPE = Recipe(plain=0, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True, effort=40)
 
 
-class Mir(bnc.Separator):
+class Mir(bnc.Separator, built_in=True):
     """Mixed-integer rounding cuts from aggregated rows, with variable bounds."""
 
     name = "mir"

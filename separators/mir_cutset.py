@@ -15,7 +15,7 @@ from separators.capacity.rounding import MIXED
 from separators.capacity.separator import NodeSetSeparator
 
 
-class MirCutset(NodeSetSeparator):
+class MirCutset(NodeSetSeparator, built_in=True):
     """Mixed-integer rounding of the capacity across a cut of a network."""
 
     name = "mir-cutset"

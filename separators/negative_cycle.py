@@ -38,7 +38,7 @@ _CYCLES_PER_THRESHOLD = 30
 _MOST_CUTS = 600
 
 
-class NegativeCycle(bnc.Separator):
+class NegativeCycle(bnc.Separator, built_in=True):
     """Cuts off sets of binaries whose difference constraints form a negative cycle."""
 
     name = "negative-cycle"

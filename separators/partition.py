@@ -25,7 +25,7 @@ _TIGHTEST = 200
 _MOST_ENTRIES = 4_000_000
 
 
-class Partition(MirCutset):
+class Partition(MirCutset, built_in=True):
     """Mixed-integer rounding of the capacity between three or four parts of a network."""
 
     name = "partition"

@@ -13,7 +13,7 @@ from separators.capacity.rounding import SHIFTED
 from separators.capacity.separator import NodeSetSeparator
 
 
-class ShiftedCutset(NodeSetSeparator):
+class ShiftedCutset(NodeSetSeparator, built_in=True):
     """Rounded capacity across a cut, beyond what its arcs have in any case."""
 
     name = "shifted-cutset"

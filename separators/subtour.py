@@ -21,7 +21,7 @@ from exactlp.rationals import Floats, Indices
 _SLACK = 1e-5
 
 
-class Subtour(bnc.Separator, bnc.LazyConstraint):
+class Subtour(bnc.Separator, bnc.LazyConstraint, built_in=True):
     """Subtour elimination: as cuts at fractional points, and as lazy rows at integral ones."""
 
     name = "subtour"

@@ -30,7 +30,7 @@ _LEAST_VIOLATION = 1e-5
 _MOST_ENTRIES = 1_000_000
 
 
-class WlanEqualities(bnc.Separator):
+class WlanEqualities(bnc.Separator, built_in=True):
     """Equalities between test points that share two or three sites, for the linearised WLAN model.
 
     `sites[i]` lists the sites of point i. `subsets[i]` has an integer for each of its variables, whose

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
+from bnc.kernels import inner, kernel
 from exactlp.rationals import Flags, Floats, Indices
+from separators.core.choices import TOLERANCE, sort_by
 from separators.core.derive import ROUNDING, Combinations, Recipe, derive
-from separators.core.jit import TOLERANCE, inner, kernel, sort_by
 from separators.core.system import System, bound_distance, system_of, variable_bounds_of
 
 _MOST_ROWS = 1000
@@ -39,7 +40,7 @@ class _Parities(NamedTuple):
     place: Indices
 
 
-class ZeroHalf(bnc.Separator):
+class ZeroHalf(bnc.Separator, built_in=True):
     """Zero-half cuts from sums of whole-numbered rows."""
 
     name = "zero-half"

@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from bnc.heuristics.rounding import locks
+from bnc.kernels.jit import kernel
 from bnc.plugins.node import Node, Probe
-from bnc.search.jit import kernel
 from bnc.search.primal import CostlyHeuristic
 from bnc.search.pseudocosts import INTEGRALITY_TOLERANCE
 from bnc.search.view import SearchNode
@@ -19,7 +19,7 @@ _BY_LOCKS, _BY_COST_PER_ROW, _BY_FRACTION, _TOWARD_GUIDE = range(4)
 _MAX_BACKTRACKS = 10
 
 
-class Diving(CostlyHeuristic):
+class Diving(CostlyHeuristic, built_in=True):
     name = "diving"
 
     def __init__(self) -> None:

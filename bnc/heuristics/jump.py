@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
+from bnc.kernels.jit import kernel
 from bnc.plugins.node import Node
-from bnc.search.jit import kernel
 from bnc.search.primal import CostlyHeuristic
 from bnc.search.view import SearchNode
 from exactlp.rationals import Flags, Floats, Indices
@@ -45,7 +45,7 @@ class _State(NamedTuple):
     place: Indices  # each row's position in that list, or -1
 
 
-class FeasibilityJump(CostlyHeuristic):
+class FeasibilityJump(CostlyHeuristic, built_in=True):
     name = "feasibility-jump"
     needs_point = False
 

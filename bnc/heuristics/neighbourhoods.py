@@ -55,7 +55,7 @@ def _digest(lower: Floats, upper: Floats) -> bytes:
     return hashlib.blake2b(lower.tobytes() + upper.tobytes(), digest_size=8).digest()
 
 
-class Rens(CostlyHeuristic):
+class Rens(CostlyHeuristic, built_in=True):
     """Fix the variables that the LP leaves integral."""
 
     name = "rens"
@@ -69,7 +69,7 @@ class Rens(CostlyHeuristic):
             yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)
 
 
-class Rins(CostlyHeuristic):
+class Rins(CostlyHeuristic, built_in=True):
     """Fix the variables on which the LP and the incumbent agree."""
 
     name = "rins"

@@ -8,10 +8,10 @@ from typing import cast
 
 import numpy as np
 
+from bnc.kernels.jit import kernel
 from bnc.plugins.kinds import Heuristic
 from bnc.plugins.node import Node
 from bnc.search.domain import Domain
-from bnc.search.jit import kernel
 from bnc.search.propagation import TRAIL, WORK, Network, decide, undo
 from bnc.search.view import SearchNode
 from exactlp.rationals import Floats, Indices
@@ -63,7 +63,7 @@ def _fix_in_order(net: Network, order: Indices, targets: Floats, insist: bool) -
     return True
 
 
-class Rounding(Heuristic):
+class Rounding(Heuristic, built_in=True):
     name = "rounding"
 
     def propose(self, node: Node) -> Iterator[Floats]:

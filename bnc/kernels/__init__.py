@@ -1,6 +1,7 @@
-"""Helpers for numba kernels that make cuts: directed rounding, and a buffer that becomes a `CutBatch`."""
+"""Helpers for numba kernels: decorators, directed rounding, and a buffer that becomes a `CutBatch`."""
 
 from bnc.kernels.buffer import CutBuffer, add_cut
+from bnc.kernels.jit import inner, kernel
 from bnc.kernels.rounding import (
     add_down,
     add_up,
@@ -19,6 +20,8 @@ __all__ = [
     "add_up",
     "div_down",
     "div_up",
+    "inner",
+    "kernel",
     "mul_down",
     "mul_up",
     "product_error",

@@ -16,6 +16,15 @@ from bnc.plugins.node import Candidate, Node
 
 
 class Plugin:
+    """The base of every kind of plug-in."""
+
+    _built_in = False
+
+    def __init_subclass__(cls, *, built_in: bool = False, **keywords: Any) -> None:
+        """`built_in=True` marks a class that ships with bnc. A subclass does not inherit the mark."""
+        super().__init_subclass__(**keywords)
+        cls._built_in = built_in
+
     @property
     def name(self) -> str:
         """Shown in results and errors. Override it with a plain class attribute."""
@@ -23,6 +32,11 @@ class Plugin:
 
     def setup(self, model: Model) -> None:
         """Called once before each search."""
+
+
+def is_built_in(plugin: Plugin) -> bool:
+    """Whether a plug-in ships with bnc, whose own tests then vouch for its rows and bounds."""
+    return type(plugin)._built_in
 
 
 class Separator(Plugin, abc.ABC):

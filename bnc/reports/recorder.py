@@ -7,7 +7,7 @@ from array import array
 from bnc.plugins.kinds import Event, Listener
 
 
-class Recorder(Listener):
+class Recorder(Listener, built_in=True):
     """Keeps the tree of the last search for `write_report`: its first `limit` nodes, in 28 bytes each."""
 
     name = "recorder"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnc.kernels.jit import allocating_kernel
 from bnc.plugins.cuts import Rows
-from bnc.search.jit import allocating_kernel
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Floats, Indices
 

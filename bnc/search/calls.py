@@ -4,35 +4,20 @@ from __future__ import annotations
 
 import math
 import operator
-import sys
 import time
 from collections.abc import Iterable
-from functools import cache
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import Plugin, Tighten
+from bnc.plugins.kinds import Plugin, Tighten, is_built_in
 from bnc.result import PluginStatistics
 from bnc.search.domain import at_least, at_most
 from exactlp.rationals import Indices, float_above, float_below, rational
 
 P = TypeVar("P", bound=Plugin)
 _NOTE = "in the plug-in"
-_OUR_PACKAGES = ("bnc", "separators", "problems")
-
-
-def is_third_party(plugin: object) -> bool:
-    """By the file's place, since a user's own module may well be called `separators`."""
-    return _is_foreign(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
-
-
-@cache
-def _is_foreign(file: str) -> bool:
-    home = Path(__file__).resolve().parents[2]
-    return not file or not any(Path(file).resolve().is_relative_to(home / name) for name in _OUR_PACKAGES)
 
 
 class Caller(Generic[P]):
@@ -41,7 +26,7 @@ class Caller(Generic[P]):
     def __init__(self, plugin: P, number: int, statistics: PluginStatistics, columns: int) -> None:
         self.plugin, self.number, self.statistics = plugin, number, statistics
         self.name = str(plugin.name)
-        self.third_party = is_third_party(plugin)
+        self.third_party = not is_built_in(plugin)
         self._columns = columns
         self._started = 0.0
         self._depth = 0

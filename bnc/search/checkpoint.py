@@ -47,7 +47,7 @@ _ARRAYS = {
 }
 
 
-class Checkpointer(OccasionalListener):
+class Checkpointer(OccasionalListener, built_in=True):
     """Saves at the start, at the end, and between them as often as takes a twentieth of the time at most."""
 
     name = "checkpoint"

@@ -16,9 +16,9 @@ from collections import deque
 import numpy as np
 
 from bnc.kernels import add_up, mul_up
+from bnc.kernels.jit import kernel
 from bnc.search.block import Block
 from bnc.search.domain import Domain
-from bnc.search.jit import kernel
 from bnc.search.ledger import Ledger
 from bnc.search.lp import LinearRelaxation
 from exactlp.rationals import Floats, Indices

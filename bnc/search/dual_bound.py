@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels.jit import EPSILON, UNDERFLOW, kernel
 from bnc.search.block import Block
-from bnc.search.jit import EPSILON, UNDERFLOW, kernel
 from exactlp.rationals import Flags, Floats
 
 # A reduced cost this small beside its own terms is taken as zero, for the bound that is not rigorous.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bnc.kernels.jit import EPSILON
 from bnc.plugins.cuts import Cut
-from bnc.search.jit import EPSILON
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Indices, nearest_float
 

@@ -40,7 +40,7 @@ def _lazy_constraints(search: Search) -> list[Any]:
     return [_OnlyLazy(caller.plugin) for caller in search.roster.of(kinds.LazyConstraint)]
 
 
-class _OnlyLazy(kinds.LazyConstraint):
+class _OnlyLazy(kinds.LazyConstraint, built_in=True):
     def __init__(self, original: kinds.LazyConstraint) -> None:
         self._original = original
 

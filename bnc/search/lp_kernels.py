@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels.jit import kernel
 from bnc.search.block import Block
 from bnc.search.dual_bound import Workspace
-from bnc.search.jit import kernel
 from exactlp.rationals import Flags, Floats, Indices
 
 

@@ -12,8 +12,8 @@ from fractions import Fraction
 import numpy as np
 from gmpy2 import gcd, lcm, mpq, mpz
 
+from bnc.kernels.jit import EPSILON, UNDERFLOW, kernel
 from bnc.model.model import Model
-from bnc.search.jit import EPSILON, UNDERFLOW, kernel
 from bnc.search.rows import safe_row
 from exactlp import Rationals
 from exactlp.rationals import Flags, Floats, Rational, float_above, fraction, nearest_float, rational

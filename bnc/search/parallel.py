@@ -16,7 +16,6 @@ from bnc.cluster import connect
 from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins import kinds
-from bnc.search.calls import is_third_party
 from bnc.search.queue import TreeNode
 from bnc.search.search import Search
 from bnc.search.state import Frontier, Standing, capture
@@ -38,7 +37,9 @@ def pack(model: Model, plugins: Sequence[Any], settings: Settings) -> bytes:
     others = tuple(kind for kind in kinds.KINDS if kind is not kinds.Listener)
     travelling = [plugin for plugin in plugins if isinstance(plugin, others)]
     installed = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-    modules = {sys.modules.get(type(plugin).__module__) for plugin in travelling if is_third_party(plugin)}
+    modules = {
+        sys.modules.get(type(plugin).__module__) for plugin in travelling if not kinds.is_built_in(plugin)
+    }
     alone = replace(settings, progress=False, checkpoint=None, resume=None, workers=None, scheduler=None)
     with ExitStack() as stack:
         for module in modules:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels.jit import allocating_kernel, kernel
 from bnc.plugins.cuts import Cut, CutBatch
 from bnc.search.block import Block
 from bnc.search.domain import bounds_of
 from bnc.search.exact_rows import ExactRows
-from bnc.search.jit import allocating_kernel, kernel
 from bnc.search.rows import safe_block
 from exactlp.rationals import Flags, Floats, Indices
 

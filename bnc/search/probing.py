@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from bnc.kernels import add_down
+from bnc.kernels.jit import kernel
 from bnc.search.block import Block
 from bnc.search.domain import Domain
-from bnc.search.jit import kernel
 from bnc.search.propagation import TRAIL, WORK, Network, decide, undo
 from exactlp import Deadline
 from exactlp.rationals import Flags, Floats, Indices

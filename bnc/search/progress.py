@@ -16,7 +16,7 @@ _HEADER = _ROW.format("seconds", "nodes", "open", "cuts", "bound", "incumbent", 
 _LINES_PER_HEADER = 25
 
 
-class ProgressTable(OccasionalListener):
+class ProgressTable(OccasionalListener, built_in=True):
     name = "progress"
 
     def setup(self, model: Model) -> None:

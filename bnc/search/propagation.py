@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.search.jit import EPSILON, UNDERFLOW, kernel
+from bnc.kernels.jit import EPSILON, UNDERFLOW, kernel
 from exactlp.rationals import Flags, Floats, Indices
 
 #: Positions in `counters`.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.search.jit import kernel
+from bnc.kernels.jit import kernel
 from exactlp.rationals import Floats, Indices
 
 INTEGRALITY_TOLERANCE = 1e-6

@@ -38,7 +38,7 @@ class TreeNode:
         self.origin: Any = None
 
 
-class BestBound(NodeSelector):
+class BestBound(NodeSelector, built_in=True):
     name = "best-bound"
 
     def __init__(self, sign: int) -> None:

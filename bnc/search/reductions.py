@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from bnc.kernels import add_down, add_up, div_down, div_up, mul_down, mul_up
+from bnc.kernels.jit import allocating_kernel, kernel
 from bnc.search.block import Block
-from bnc.search.jit import allocating_kernel, kernel
 from exactlp.rationals import Flags, Floats
 
 

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bnc.kernels.jit import undispatched
 from bnc.search import sprint_kernel as k
 from bnc.search.domain import packed
-from bnc.search.jit import undispatched
 from bnc.search.node_solver import End, LinearParts
 from bnc.search.queue import Path, TreeNode
 from bnc.search.reporter import Reporter

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels.jit import kernel
 from bnc.search.dual_bound import dual_bound, reduced_cost_changes
-from bnc.search.jit import kernel
 from bnc.search.lp_kernels import LpArrays, changed_bounds, note_use, scatter
 from bnc.search.objective import value_below
 from bnc.search.propagation import TRAIL, Network, decide, decide_all, undo

@@ -8,12 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from bnc.heuristics.jump import FeasibilityJump
+from bnc.kernels.jit import kernel
 from bnc.model.model import Model
+from bnc.plugins.kinds import is_built_in
 from bnc.plugins.registry import select_separators
 from bnc.search.assembly import assemble
-from bnc.search.calls import is_third_party
 from bnc.search.clock import Clock
-from bnc.search.jit import kernel
 from bnc.search.run import run
 from bnc.search.sprint import SETTLING_NODES
 from bnc.settings import Settings
@@ -35,7 +35,7 @@ def compile_all_on_first_run(clock: Clock) -> None:
     _is_first_run = False
     inner, left = clock.inner(None), clock.seconds_left()
     clock.restart(np.inf)
-    separators = [separator for separator in select_separators(None) if not is_third_party(separator)]
+    separators = [separator for separator in select_separators(None) if is_built_in(separator)]
     for model in _exercises():
         search = assemble(model, separators, Settings(node_limit=2 * SETTLING_NODES), inner)
         search.root.load()

@@ -12,10 +12,10 @@ import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from bnc.kernels.compilation import watch_compilation
 from bnc.result import PluginStatistics
 from bnc.search.assembly import assemble
 from bnc.search.clock import Clock
-from bnc.search.jit import watch_compilation
 from bnc.search.search import Search
 from bnc.search.state import Frontier, Standing, State, restore
 from exactlp import Rationals

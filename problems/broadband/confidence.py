@@ -61,7 +61,7 @@ def _share(probability: Fraction, required: Fraction) -> float:
     return share if share > 1e-12 else 0.0
 
 
-class ExactConfidence(bnc.LazyConstraint):
+class ExactConfidence(bnc.LazyConstraint, built_in=True):
     """Refuses a design whose exact product falls short, with every design that is nowhere more reliable."""
 
     name = "confidence"

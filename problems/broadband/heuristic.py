@@ -28,7 +28,7 @@ _MOST_CUTS = 300
 _MOST_PATH_ENTRIES = 30_000_000
 
 
-class DesignHeuristic(bnc.Heuristic):
+class DesignHeuristic(bnc.Heuristic, built_in=True):
     name = "design-annealing"
     needs_point = False
 

@@ -15,7 +15,7 @@ _NEIGHBOURS = 8
 _CITY_KICKS_PER_CALL = 100_000
 
 
-class LocalSearch(bnc.Heuristic):
+class LocalSearch(bnc.Heuristic, built_in=True):
     name = "local-search"
     needs_point = False
 

@@ -43,7 +43,7 @@ def degree_model(instance: Instance) -> bnc.Model:
     )
 
 
-class _Connected(bnc.LazyConstraint):
+class _Connected(bnc.LazyConstraint, built_in=True):
     """The subtour rows stay part of the problem also when they are not separated as cuts."""
 
     name = "connected"

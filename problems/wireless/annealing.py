@@ -70,7 +70,7 @@ class _Cooling:
     best: float = -1.0
 
 
-class Annealing(bnc.Heuristic):
+class Annealing(bnc.Heuristic, built_in=True):
     name = "annealing"
     needs_point = False
 

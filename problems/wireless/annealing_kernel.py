@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from bnc.kernels import inner, kernel
 from exactlp.rationals import Floats, Indices
-from separators.core.jit import inner, kernel
 
 # A signal with this share of the useful sum is worth a new search for the best window when it changes.
 _DOMINANT = 0.3

@@ -51,7 +51,7 @@ class _NodeDeadline(Deadline):
         return self._node.expired()
 
 
-class PowerBoxes(bnc.Relaxation):
+class PowerBoxes(bnc.Relaxation, built_in=True):
     name = "power-box"
 
     def __init__(self, space: BoxModel, effort: Effort, node_limit: int | None = None) -> None:

@@ -23,9 +23,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from bnc.kernels import inner, kernel
 from exactlp.rationals import Floats, Indices
 from problems.wireless.signals import SLACK
-from separators.core.jit import inner, kernel
 
 _PARTS = 8  # `_count_within` is written for this number
 _STACK = 128

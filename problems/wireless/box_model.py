@@ -24,7 +24,7 @@ from problems.wireless.problem import Powers, Problem
 _CELLS = 1 << 16
 
 
-class BoxModel(bnc.LazyConstraint):
+class BoxModel(bnc.LazyConstraint, built_in=True):
     name = "sir"
 
     def __init__(self, problem: Problem) -> None:

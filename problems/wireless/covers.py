@@ -13,7 +13,7 @@ from problems.wireless.signals import SLACK
 from separators.gub_cover import Covers, GubCover, GubKnapsacks
 
 
-class SirCovers(GubCover):
+class SirCovers(GubCover, built_in=True):
     """For a model whose variables are x, one per service, and then z, one per emitter and entry of `steps`.
 
     Terms are numbered alike for all `steps`. What `covers` finds is kept in `found`, with the problem's own

@@ -37,7 +37,7 @@ class _Rows(NamedTuple):
     upper: Any
 
 
-class Formulation(bnc.LazyConstraint):
+class Formulation(bnc.LazyConstraint, built_in=True):
     """One of the models, and the lazy constraint that completes it. `steps` restricts the levels."""
 
     name = "sir"
@@ -207,7 +207,7 @@ class Formulation(bnc.LazyConstraint):
             chosen = np.delete(chosen, conflict)
 
 
-class PowerRounding(bnc.Heuristic):
+class PowerRounding(bnc.Heuristic, built_in=True):
     """Serves whom it can by the relaxation's powers, rounded, or by its busiest emitters at full power."""
 
     name = "power-rounding"

@@ -183,7 +183,7 @@ def _by_boxes(problem: Problem, start: Plan, options: dict[str, Any]) -> Design:
     return Design(_plan_of(result, space, start), result, "box")
 
 
-class _Named(bnc.Separator):
+class _Named(bnc.Separator, built_in=True):
     """Stands for one of our separators while a list of names is checked."""
 
     name = ""

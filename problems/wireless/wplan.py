@@ -29,7 +29,7 @@ def stage_steps(problem: Problem) -> list[Indices]:
     return [*stages, np.arange(len(levels) + 1)]
 
 
-class Inherited(bnc.Separator):
+class Inherited(bnc.Separator, built_in=True):
     """Offers the covers that earlier stages found, in this stage's variables."""
 
     name = "inherited-covers"

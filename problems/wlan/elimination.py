@@ -44,7 +44,7 @@ class _Piece:
     solved: bool = False
 
 
-class Elimination(SiteBound):
+class Elimination(SiteBound, built_in=True):
     name = "elimination"
 
     def __init__(self, problem: Problem, memory_mb: float, gap: float) -> None:

@@ -15,7 +15,7 @@ MAX_SITES = 30
 _SITES_AT_ONCE = 16
 
 
-class Enumeration(SiteBound):
+class Enumeration(SiteBound, built_in=True):
     name = "enumeration"
 
     def __init__(self, problem: Problem) -> None:

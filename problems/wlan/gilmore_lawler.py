@@ -17,7 +17,7 @@ from problems.wlan.instance import compressed
 from problems.wlan.site_search import Estimate, Expired, SiteBound, Stopped
 
 
-class GilmoreLawler(SiteBound):
+class GilmoreLawler(SiteBound, built_in=True):
     name = "gilmore-lawler"
 
     def estimate(self, on: Flags, free: Flags, best: Flags | None, expired: Expired) -> Estimate:

@@ -144,7 +144,7 @@ def linear_form(problem: Problem, memory_mb: float, most: int | None = None) -> 
     return Linearisation(problem, memory_mb, most)
 
 
-class SiteRounding(bnc.Heuristic):
+class SiteRounding(bnc.Heuristic, built_in=True):
     """Rounds the LP's sites, and mends the plan."""
 
     name = "site-rounding"

@@ -96,7 +96,7 @@ def annealed(
     return best, walk.on
 
 
-class LocalSearch(bnc.Heuristic):
+class LocalSearch(bnc.Heuristic, built_in=True):
     """Greedy at first, then `rounds` of annealing; and one more each time the search has grown by a quarter.
 
     `vector` puts a plan into the model's variables. `merge(sites, known, expired)`, if given, looks for a

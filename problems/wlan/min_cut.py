@@ -19,7 +19,7 @@ _PATIENCE = 8
 _LARGEST_PRICES = 2.0**59  # their sum, times the sites of a row, stays within 64 bits
 
 
-class MinimumCut(SiteBound):
+class MinimumCut(SiteBound, built_in=True):
     name = "min-cut"
     _prices: np.ndarray | None = None  # the last node's, as a start
 

@@ -56,7 +56,7 @@ def chosen_in(problem: Problem, candidate: bnc.Candidate) -> Flags:
     return candidate.x[: problem.num_sites] > 0.5
 
 
-class TrueValue(bnc.LazyConstraint):
+class TrueValue(bnc.LazyConstraint, built_in=True):
     """The objective variable is at most the plan's value. The row binds at that plan, and at no other."""
 
     name = "wlan-value"
@@ -122,7 +122,7 @@ class SiteBound(bnc.Relaxation):
         return bnc.Bound(fraction(min(value, problem.limits[1])), True, point, children)
 
 
-class NoBound(bnc.Relaxation):
+class NoBound(bnc.Relaxation, built_in=True):
     """Ends the search after the root's heuristics. Whoever uses it must not report the bound."""
 
     name = "no-bound"

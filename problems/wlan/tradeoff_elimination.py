@@ -20,7 +20,7 @@ from problems.wlan.tables import members
 from problems.wlan.terms import Product, Term, alone, cover_terms, pieces_of
 
 
-class TradeoffElimination(Elimination):
+class TradeoffElimination(Elimination, built_in=True):
     def is_laborious(self) -> bool:
         return self.problem.num_sites > 60
 

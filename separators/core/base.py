@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, mul_up
+from bnc.kernels import add_down, add_up, inner, mul_up
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import TOLERANCE, inner
+from separators.core.choices import TOLERANCE
 from separators.core.sums import Sum, add_columns, add_constant, add_equation, add_term, doubt
 from separators.core.system import System, VariableBounds, is_fractional
 

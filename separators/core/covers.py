@@ -19,9 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels import inner
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.base import Base, is_binary_term
-from separators.core.jit import TOLERANCE, inner, sort_by
+from separators.core.choices import TOLERANCE, sort_by
 from separators.core.system import power_of_two
 
 # The largest left side that sequential lifting tabulates.

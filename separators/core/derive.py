@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import CutBuffer, add_cut
+from bnc.kernels import CutBuffer, add_cut, inner, kernel
 from exactlp.rationals import Flags, Floats, Indices
 from separators.core.base import (
     Base,
@@ -19,7 +19,6 @@ from separators.core.base import (
 )
 from separators.core.covers import Knapsack, lifted_cover
 from separators.core.flows import flow_cover
-from separators.core.jit import inner, kernel
 from separators.core.polish import efficacy_of, polish, whole_scale
 from separators.core.rounding import choose_divisor, round_base, split_coefficient, split_side
 from separators.core.sums import Sum, add_equation, clear

@@ -17,10 +17,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, div_up, mul_down, mul_up
+from bnc.kernels import add_down, add_up, div_up, inner, mul_down, mul_up
 from separators.core.base import Base, complement, is_binary_term
+from separators.core.choices import TOLERANCE
 from separators.core.covers import Knapsack, choose_cover, grid_for, lift, tabulate_steps
-from separators.core.jit import TOLERANCE, inner
 from separators.core.sums import Sum, add_constant, add_term
 from separators.core.system import System, VariableBounds, is_binary
 

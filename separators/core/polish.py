@@ -10,9 +10,8 @@ import math
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, mul_down, mul_up
+from bnc.kernels import add_down, add_up, inner, mul_down, mul_up
 from exactlp.rationals import Floats
-from separators.core.jit import inner
 from separators.core.sums import Sum, add_constant, doubt
 from separators.core.system import System, power_of_two
 

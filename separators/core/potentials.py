@@ -15,7 +15,7 @@ from bnc.testing import Case
 from exactlp.rationals import Floats
 
 
-class Potentials(bnc.LazyConstraint):
+class Potentials(bnc.LazyConstraint, built_in=True):
     """Accepts a point if potentials exist for the arcs that it switches on: Floyd-Warshall in fractions."""
 
     def __init__(self, tails: list[int], weights: Floats, fixed: Floats) -> None:

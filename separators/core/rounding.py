@@ -16,10 +16,10 @@ import math
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, mul_down, mul_up, product_error
+from bnc.kernels import add_down, add_up, inner, mul_down, mul_up, product_error
 from exactlp.rationals import Floats, Indices
 from separators.core.base import Base, complement
-from separators.core.jit import TOLERANCE, inner
+from separators.core.choices import TOLERANCE
 from separators.core.system import System
 
 _LEAST_FRACTION = 0.005

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import bnc
+from bnc.kernels import kernel
 from separators.core.derive import Combinations
-from separators.core.jit import kernel
 from separators.core.system import System, VariableBounds, is_binary, is_fractional
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import add_up, mul_up, product_error, sum_error
+from bnc.kernels import add_up, inner, mul_up, product_error, sum_error
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import inner
 from separators.core.system import System
 
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import add_down, add_up, div_down, div_up, mul_down, mul_up, product_error
+from bnc.kernels import add_down, add_up, div_down, div_up, inner, kernel, mul_down, mul_up, product_error
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.jit import TOLERANCE, inner, kernel
+from separators.core.choices import TOLERANCE
 
 # Bounds are relaxed to stay within this size: whole numbers then add exactly, and no product overflows.
 _LARGEST_BOUND = 1e15

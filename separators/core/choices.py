@@ -1,20 +1,9 @@
-"""How kernels and their inner functions are compiled, and a sort for them."""
+"""What kernels use to choose among candidates: a tolerance and a sort."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
-from numba import njit
-from numba.extending import register_jitable
-
+from bnc.kernels import inner
 from exactlp.rationals import Floats, Indices
-
-# Nothing here allocates, so it needs no reference counts, and inner functions no wrapper for Python. Those
-# are most of the cost of compiling and calling a function of many arrays.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, **_OPTIONS)
-inner = register_jitable(**_OPTIONS)
 
 #: LP values closer than this count as equal. It steers choices, and no cut's validity rests on it.
 TOLERANCE = 1e-6

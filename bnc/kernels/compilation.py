@@ -1,4 +1,4 @@
-"""How the search's kernels are compiled, and what happens while they are."""
+"""What happens while numba compiles: a notice, and time that does not count against a limit."""
 
 from __future__ import annotations
 
@@ -6,27 +6,10 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from numba import njit
 from numba.core import event
 
 from bnc.errors import Notice
-
-# Kernels that allocate nothing run without reference counts, which dominate calls that pass many arrays.
-kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, error_model="numpy", _nrt=False)
-allocating_kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, error_model="numpy")
-
-#: Twice the largest relative error of one operation on doubles.
-EPSILON = 2.0**-52
-#: More than the absolute error of any number of products that underflow.
-UNDERFLOW = 1e-305
-
-
-def undispatched(function: Any) -> Callable[..., Any]:
-    """A kernel that has just been called, without numba's check of the arguments' types on later calls."""
-    signatures: Any = getattr(function, "signatures", ())
-    return function.get_overload(signatures[0]) if len(signatures) == 1 else function
 
 
 class _CompileWatch(event.Listener):
