@@ -8,7 +8,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gmpy2 import mpq
 
@@ -16,11 +16,9 @@ from bnc.errors import InputError, Notice
 from bnc.io import write_whole
 from bnc.reports import charts, page
 from bnc.reports.recorder import Recorder
+from bnc.reports.subjects import ResultLike
 from bnc.reports.tree import tree_html
 from exactlp.rationals import nearest_float
-
-if TYPE_CHECKING:
-    from bnc.result import Result
 
 _PAGE_ROWS, _NOTEBOOK_ROWS = 5000, 20
 _LONGEST_VALUE = 200
@@ -28,7 +26,7 @@ _LONGEST_VALUE = 200
 
 def write_report(
     path: str | os.PathLike[str],
-    result: Result,
+    result: ResultLike,
     *,
     recorder: Recorder | None = None,
     picture: Callable[[], bytes] | bytes | None = None,
@@ -50,7 +48,7 @@ def write_report(
     write_whole(path, page.document(title or ("bnc" if result.model is None else result.model.name), parts))
 
 
-def result_html(result: Result) -> str:
+def result_html(result: ResultLike) -> str:
     """A short form of the report, for a notebook."""
     folded = {"Cuts by separator": _separators(result), "Solution": _variables(result, _NOTEBOOK_ROWS)}
     details = [f"<details><summary>{name}</summary>{body}</details>" for name, body in folded.items() if body]
@@ -65,7 +63,7 @@ def _decimal(value: Any) -> str | None:
     return None if value is None else f"{nearest_float(value):.10g}"
 
 
-def _headline(result: Result) -> Iterator[str]:
+def _headline(result: ResultLike) -> Iterator[str]:
     proves = result.bound is not None or result.status == "infeasible"
     yield page.facts(
         {
@@ -96,7 +94,7 @@ def _exact(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else f"a fraction of {len(text):,} characters"
 
 
-def _bounds(result: Result, height: int) -> str:
+def _bounds(result: ResultLike, height: int) -> str:
     if not result.history:
         return ""
     final = None if result.objective is None else nearest_float(result.objective)
@@ -123,7 +121,7 @@ def _bounds(result: Result, height: int) -> str:
     return chart + (page.paragraph("The earliest values lie outside the chart.") if clipped else "")
 
 
-def _separators(result: Result) -> str:
+def _separators(result: ResultLike) -> str:
     ranked = sorted(result.separators.items(), key=lambda item: (-item[1].applied, -item[1].cuts))
     most = max((figures.applied for _, figures in ranked), default=0) or 1
     rows = [
@@ -141,7 +139,7 @@ def _separators(result: Result) -> str:
     return page.table(header, rows, [False, True, True, True, True, False]) if rows else ""
 
 
-def _time(result: Result) -> str:
+def _time(result: ResultLike) -> str:
     spent = [*result.timing.items()]
     spent += [(name, s.seconds) for group in (result.separators, result.plugins) for name, s in group.items()]
     total = max([result.seconds, 1e-9, *(seconds for _, seconds in spent)])
@@ -168,7 +166,7 @@ def _picture(picture: Callable[[], bytes] | bytes | None) -> str:
     return f'<img alt="the problem and its solution" src="data:image/png;base64,{encoded}">'
 
 
-def _variables(result: Result, limit: int) -> str:
+def _variables(result: ResultLike, limit: int) -> str:
     if result.incumbent is None or result.model is None:
         return ""
     exact, names = result.incumbent.exact, result.model.variable_names

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from bnc.reports import charts, page
-
-if TYPE_CHECKING:
-    from bnc.studies import Comparison
+from bnc.reports.subjects import ComparisonLike
 
 _DEFINITIONS = (
     "Times are geometric means shifted by 1 s; a run that timed out, failed or is wrong counts as its time "
@@ -16,16 +13,16 @@ _DEFINITIONS = (
 )
 
 
-def study_page(comparison: Comparison) -> str:
+def study_page(comparison: ComparisonLike) -> str:
     details = [page.heading("By instance"), comparison.instance_table()._repr_html_()]
     return page.document(comparison.name, [*_overview(comparison), *_solved(comparison), *details])
 
 
-def study_html(comparison: Comparison) -> str:
+def study_html(comparison: ComparisonLike) -> str:
     return page.fragment(_overview(comparison))
 
 
-def _overview(comparison: Comparison) -> list[str]:
+def _overview(comparison: ComparisonLike) -> list[str]:
     summary = comparison.summary_table()
     parts = [page.paragraph(warning, "warning") for warning in comparison.warnings]
     parts += [summary._repr_html_(), page.paragraph(f"{summary.title}. {_DEFINITIONS}")]
@@ -42,7 +39,7 @@ def _overview(comparison: Comparison) -> list[str]:
     return parts
 
 
-def _solved(comparison: Comparison) -> list[str]:
+def _solved(comparison: ComparisonLike) -> list[str]:
     """Runs solved against time, on a logarithmic axis."""
     times: dict[str, list[float]] = {setting: [] for setting in comparison.settings}
     for run in filter(comparison.solved, comparison.runs):

@@ -13,6 +13,7 @@ from statistics import fmean
 from typing import Any
 
 from bnc.io import write_whole
+from bnc.reports.study_page import study_html, study_page
 from bnc.studies import measures
 from bnc.studies.measures import shifted_geometric_mean
 from bnc.studies.runs import SOLVED, Run
@@ -250,8 +251,6 @@ class Comparison:
 
     def write(self, directory: str | os.PathLike[str]) -> None:
         """Write study.md, study.tex, study.html, summary.csv, runs.csv and profile.csv."""
-        from bnc.reports.study_page import study_page
-
         steps = [(name, *step) for name, steps in self.performance_profile().items() for step in steps]
         Path(directory).mkdir(parents=True, exist_ok=True)
         for name, text in {
@@ -265,8 +264,6 @@ class Comparison:
             write_whole(Path(directory) / name, text)
 
     def _repr_html_(self) -> str:
-        from bnc.reports.study_page import study_html
-
         return study_html(self)
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bnc.io import csv_text
+from bnc.reports import page
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -57,9 +58,7 @@ class Table:
         return "\n".join([*opening, header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""])
 
     def _repr_html_(self) -> str:
-        from bnc.reports.page import table
-
-        return table(self.header, [list(map(_shown, row)) for row in self.rows], self._numeric())
+        return page.table(self.header, [list(map(_shown, row)) for row in self.rows], self._numeric())
 
     def _numeric(self) -> list[bool]:
         return [
