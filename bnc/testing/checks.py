@@ -6,7 +6,7 @@ import dataclasses
 import inspect
 import numbers
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from random import Random
@@ -25,7 +25,7 @@ from bnc.testing.case import Case
 from bnc.testing.explore import explore
 from bnc.testing.lazy import examine_lazy
 from bnc.testing.optimum import require_same_optimum
-from bnc.testing.outcome import Failure, Fault, Report
+from bnc.testing.outcome import Failure, Fault, Report, error_in
 from bnc.testing.reproduction import reproduction
 from bnc.testing.shrink import shrink
 from bnc.testing.sources import run_recipes, run_strategy
@@ -148,7 +148,13 @@ class _Run:
             raise InputError(
                 f"{self.subject.cls.__name__}.strategy must be a classmethod of no arguments"
             ) from None
-        if (cases := strategy()) is None:
+        try:
+            cases = strategy()
+            # A generator makes its cases only when it is read.
+            cases = list(cases) if isinstance(cases, Iterator) else cases
+        except Exception as error:
+            raise error_in(f"the strategy of {self.report.name}", error) from error
+        if cases is None:
             raise InputError(f"{self.subject.cls.__name__}.strategy() returned None")
         return cases
 
@@ -157,7 +163,7 @@ class _Run:
             run_recipes(self._examine, self.subject, examples, seed)
             self.report.too_large = 0  # the kit's own business
         elif isinstance(cases, st.SearchStrategy):
-            run_strategy(self._examine, cases, examples, seed)
+            run_strategy(self._examine, cases, f"the strategy of {self.report.name}", examples, seed)
         else:
             random = Random(seed)
             for drawn in cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import traceback
 from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
+from pathlib import Path
 
+from bnc.errors import InputError
 from bnc.plugins.cuts import Cut
 from bnc.testing.case import Case
 from exactlp.rationals import Floats, Rational
@@ -13,6 +16,21 @@ from exactlp.rationals import Floats, Rational
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 'es' if noun.endswith('h') else 's'}"
+
+
+def error_in(who: str, error: Exception) -> InputError:
+    """One message for an exception in code that makes the cases, which says nothing about the plug-in."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not _in_library(Path(f.filename))]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    summary = str(error).strip().partition("\n")[0]
+    return InputError(f"{who} raised {type(error).__name__}{': ' if summary else ''}{summary}{place}")
+
+
+def _in_library(file: Path) -> bool:
+    libraries = {"exactlp", "hypothesis", "networkx", "numba", "numpy", "scipy"}
+    in_bnc = file.is_relative_to(Path(__file__).parents[1])
+    in_python = file.parent == Path(traceback.__file__).parent
+    return in_bnc or in_python or file.name.startswith("<") or not libraries.isdisjoint(file.parts[-5:-1])
 
 
 @dataclass

@@ -12,8 +12,8 @@ import numpy as np
 
 from bnc.errors import InputError
 from bnc.plugins.cuts import Cut
+from bnc.testing.builder import ListBuilder
 from bnc.testing.case import Case, Scene
-from bnc.testing.draft import Draft
 from bnc.testing.explore import fractional
 from bnc.testing.outcome import Fault
 from bnc.testing.scene_node import boxes
@@ -93,8 +93,8 @@ def _with_scene(case: Case, position: int, **changes: object) -> Case:
     return dataclasses.replace(case, scenes=tuple(scenes))
 
 
-def _with_draft(case: Case, draft: Draft) -> Case:
-    return dataclasses.replace(case, model=draft.model())
+def _with_model(case: Case, builder: ListBuilder) -> Case:
+    return dataclasses.replace(case, model=builder.model())
 
 
 def _fewer_scenes(case: Case, fault: Fault) -> Iterator[Case]:
@@ -146,11 +146,11 @@ def _plainer_points(case: Case, fault: Fault) -> Iterator[Case]:
 
 def _fewer_rows(case: Case, fault: Fault) -> Iterator[Case]:
     for i in range(case.model.num_rows):
-        draft = Draft.of(case.model)
-        del draft.rows[i], draft.row_lower[i], draft.row_upper[i]
+        builder = ListBuilder.of(case.model)
+        del builder.rows[i], builder.row_lower[i], builder.row_upper[i]
         # A model of no rows would bring out faults of its own.
-        if draft.rows or fault.kind != "crashed":
-            yield _with_draft(case, draft)
+        if builder.rows or fault.kind != "crashed":
+            yield _with_model(case, builder)
 
 
 def _fewer_variables(case: Case, fault: Fault) -> Iterator[Case]:
@@ -164,10 +164,10 @@ def _fewer_variables(case: Case, fault: Fault) -> Iterator[Case]:
 
 
 def _without_variable(case: Case, j: int, value: float) -> Case:
-    draft = Draft.of(case.model)
-    draft.substitute(j, 1, value)
-    del draft.cost[j], draft.lower[j], draft.upper[j], draft.integer[j]
-    draft.rows = [{k - (k > j): a for k, a in row.items() if k != j} for row in draft.rows]
+    builder = ListBuilder.of(case.model)
+    builder.substitute(j, 1, value)
+    del builder.cost[j], builder.lower[j], builder.upper[j], builder.integer[j]
+    builder.rows = [{k - (k > j): a for k, a in row.items() if k != j} for row in builder.rows]
 
     def cut_without(cut: Cut) -> Cut:
         keep, coefficients = cut.indices != j, cut.coefficients.floats
@@ -182,62 +182,62 @@ def _without_variable(case: Case, j: int, value: float) -> Case:
         cuts = tuple(map(cut_without, scene.cuts))
         implications = tuple(cut_without(cut) for cut in scene.implications if j not in cut.indices)
         scenes.append(dataclasses.replace(scene, cuts=cuts, implications=implications, **changes))  # type: ignore[arg-type]
-    return dataclasses.replace(case, model=draft.model(), scenes=tuple(scenes) or None)
+    return dataclasses.replace(case, model=builder.model(), scenes=tuple(scenes) or None)
 
 
 def _plainer_rows(case: Case, fault: Fault) -> Iterator[Case]:
-    original = Draft.of(case.model)
+    original = ListBuilder.of(case.model)
     for i, row in enumerate(original.rows):
         largest = max(map(abs, row.values()), default=1)
         factors = [2.0 ** (3 - math.frexp(largest)[1])] if not 2**-3 <= largest <= 2**7 else []
         for factor in factors + [-1.0] * (max(row.values(), default=1) < 0):
-            draft = copy.deepcopy(original)
-            draft.scale_row(i, factor)
-            yield _with_draft(case, draft)
-        yield from (_with_draft(case, draft) for draft in _smaller_rows(original, i))
+            builder = copy.deepcopy(original)
+            builder.scale_row(i, factor)
+            yield _with_model(case, builder)
+        yield from (_with_model(case, builder) for builder in _smaller_rows(original, i))
         if math.isfinite(original.row_lower[i] - original.row_upper[i]):
             for name, side in (("row_lower", -math.inf), ("row_upper", math.inf)):
-                draft = copy.deepcopy(original)
-                getattr(draft, name)[i] = side
-                yield _with_draft(case, draft)
+                builder = copy.deepcopy(original)
+                getattr(builder, name)[i] = side
+                yield _with_model(case, builder)
     for j, integer in enumerate(original.integer):
         if not integer and original.lower[j] % 1 == original.upper[j] % 1 == 0:
-            draft = copy.deepcopy(original)
-            draft.integer[j] = True
-            yield _with_draft(case, draft)
+            builder = copy.deepcopy(original)
+            builder.integer[j] = True
+            yield _with_model(case, builder)
 
 
-def _smaller_rows(original: Draft, i: int) -> Iterator[Draft]:
+def _smaller_rows(original: ListBuilder, i: int) -> Iterator[ListBuilder]:
     """Entries and sides fall together, where a change to any one alone would lose the fault."""
     row = original.rows[i]
     largest = max(map(abs, row.values()), default=0)
     for target in range(2, min(int(largest), 12)):
-        draft = copy.deepcopy(original)
-        draft.rows[i] = {j: round(a * target / largest) or math.copysign(1, a) for j, a in row.items()}
-        for sides in (draft.row_lower, draft.row_upper):
+        builder = copy.deepcopy(original)
+        builder.rows[i] = {j: round(a * target / largest) or math.copysign(1, a) for j, a in row.items()}
+        for sides in (builder.row_lower, builder.row_upper):
             sides[i] = float(np.round(sides[i] * target / largest))
-        yield draft
+        yield builder
     for step in (2**k for k in range(int(largest).bit_length() - 1, -1, -1) if largest < 2**12):
         for group in dict.fromkeys([*((j,) for j in row), tuple(j for j in row if row[j] > step)]):
             if group and all(row[j] > step for j in group):
-                draft = copy.deepcopy(original)
-                draft.rows[i] = {j: a - step * (j in group) for j, a in row.items()}
-                draft.row_lower[i] -= step
-                draft.row_upper[i] -= step
-                yield draft
+                builder = copy.deepcopy(original)
+                builder.rows[i] = {j: a - step * (j in group) for j, a in row.items()}
+                builder.row_lower[i] -= step
+                builder.row_upper[i] -= step
+                yield builder
 
 
 def _plainer_numbers(case: Case, fault: Fault) -> Iterator[Case]:
-    draft = Draft.of(case.model)
-    places: list[tuple[list[float] | dict[int, float], int]] = [(row, j) for row in draft.rows for j in row]
-    for vector in (draft.row_lower, draft.row_upper, draft.lower, draft.upper, draft.cost):
+    builder = ListBuilder.of(case.model)
+    places: list[tuple[list[float] | dict[int, float], int]] = [(row, j) for row in builder.rows for j in row]
+    for vector in (builder.row_lower, builder.row_upper, builder.lower, builder.upper, builder.cost):
         places += [(vector, k) for k in range(len(vector))]
     for holder, k in places:
         value = holder[k]
         for holder[k] in _plainer(value):
-            crossed = zip(draft.lower + draft.row_lower, draft.upper + draft.row_upper, strict=True)
+            crossed = zip(builder.lower + builder.row_lower, builder.upper + builder.row_upper, strict=True)
             if all(low <= high for low, high in crossed):
-                yield _with_draft(case, draft)
+                yield _with_model(case, builder)
         holder[k] = value
 
 

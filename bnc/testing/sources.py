@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import hypothesis
 from hypothesis import strategies as st
 
+from bnc.errors import InputError
+from bnc.testing.builder import ListBuilder
 from bnc.testing.case import Case
-from bnc.testing.draft import Draft
-from bnc.testing.outcome import Fault
+from bnc.testing.mutations import mutate, mutated
+from bnc.testing.outcome import Fault, error_in
 from bnc.testing.recipes import RECIPES, chance
 from bnc.testing.trials import Subject
-from bnc.testing.twists import twist, twisted
 
 #: Judges one case, with random choices of its own, and raises its fault.
 Examine = Callable[[Any, Random], None]
@@ -26,7 +27,7 @@ Examine = Callable[[Any, Random], None]
 _RECIPE_EXAMPLES = 500
 _STRATEGY_EXAMPLES = 100
 _PATIENCE = 3
-_TWISTS_PER_HIT = 6  # more, and one lucky model would be all that is tested
+_MUTATIONS_PER_HIT = 6  # more, and one lucky model would be all that is tested
 _DEFAULT_CPU_SECONDS = 15.0
 _SHRINK_SECONDS = 6.0
 
@@ -47,18 +48,18 @@ class _Budget:
 
 
 class _Hit(NamedTuple):
-    """A model that drew an answer about these variables, after `twists` changes to an earlier hit."""
+    """A model that drew an answer about these variables, after `mutations` changes to an earlier hit."""
 
     kind: str
-    draft: Draft
+    builder: ListBuilder
     variables: set[int]
-    twists: int
+    mutations: int
 
 
 def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: int) -> None:
     """Survey every kind of model, then lean towards those on which the plug-in speaks.
 
-    Half of the later models are earlier hits with a twist where the cut was: the likeliest to fool it. The
+    Half of the later models are earlier hits with a mutation where the cut was: the likeliest to fool it. The
     run goes on past `examples`, up to a few times as long, while there are few hits.
     """
     random, kinds, report = Random(seed), list(RECIPES), subject.report
@@ -70,35 +71,52 @@ def run_recipes(examine: Examine, subject: Subject, examples: int | None, seed: 
     for count in range(_PATIENCE * examples):
         if budget.spent() or (count >= examples and len(hits) > examples // 4):
             return
-        if count >= survey and count % 2 and count - tried.total() < _TWISTS_PER_HIT * fruitful.total():
-            kind, draft, variables, twists = min(random.choices(hits, k=2), key=lambda hit: hit.twists)
-            draft, twists = copy.deepcopy(draft), twists + 1
-            twist(random, draft, variables if chance(random, 80) else range(len(draft)))
+        if count >= survey and count % 2 and count - tried.total() < _MUTATIONS_PER_HIT * fruitful.total():
+            kind, builder, variables, mutations = min(
+                random.choices(hits, k=2), key=lambda hit: hit.mutations
+            )
+            builder, mutations = copy.deepcopy(builder), mutations + 1
+            mutate(random, builder, variables if chance(random, 80) else range(len(builder)))
         else:
             if count < survey or count % 6 == 0:
                 kind = min(kinds, key=tried.__getitem__)
             else:
                 kind = random.choices(kinds, [(fruitful[k] + 0.1) / (tried[k] + 1) for k in kinds])[0]
-            draft, twists = twisted(RECIPES[kind], random), 0
+            builder, mutations = mutated(RECIPES[kind], random), 0
             tried[kind] += 1
         before, subject.last_hit = report.cuts, None
-        examine(Case(draft.model()), random)
+        examine(Case(builder.model()), random)
         report.cuts_by_kind[kind] += report.cuts - before
         if report.cuts > before:
-            fruitful[kind] += not twists
-            model, variables = subject.last_hit or (draft.model(), set(range(len(draft))))
-            hits.append(_Hit(kind, Draft.of(model) if model.cost.any() else draft, variables, twists))
+            fruitful[kind] += not mutations
+            model, variables = subject.last_hit or (builder.model(), set(range(len(builder))))
+            hits.append(
+                _Hit(kind, ListBuilder.of(model) if model.cost.any() else builder, variables, mutations)
+            )
 
 
 class _Enough(BaseException):
     """Leaves Hypothesis at once, which has no limit of its own for shrinking."""
 
 
-def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: int | None, seed: int) -> None:
-    """Raise the fault of the smallest case that Hypothesis reaches."""
+def run_strategy(
+    examine: Examine, strategy: st.SearchStrategy[Any], name: str, examples: int | None, seed: int
+) -> None:
+    """Raise the fault of the smallest case that Hypothesis reaches. `name` is the strategy's, for errors."""
     faults: list[Fault] = []
     errors: list[Exception] = []
     deadline, budget = 0.0, _Budget(examples is None)
+
+    @st.composite
+    def guarded(draw: st.DrawFn) -> Any:
+        try:
+            return draw(strategy)
+        except hypothesis.errors.UnsatisfiedAssumption:
+            raise
+        except Exception as error:
+            errors.append(error_in(name, error))
+            errors[-1].__cause__ = error
+            raise _Enough from None
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
@@ -111,7 +129,7 @@ def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: i
         report_multiple_bugs=False,
         verbosity=hypothesis.Verbosity.quiet,
     )
-    @hypothesis.given(st.integers(0, 2**16), strategy)
+    @hypothesis.given(st.integers(0, 2**16), guarded())
     def test(salt: int, case: Any) -> None:
         nonlocal deadline
         if time.perf_counter() > deadline if faults else budget.spent():
@@ -133,6 +151,8 @@ def run_strategy(examine: Examine, strategy: st.SearchStrategy[Any], examples: i
         test()
     except _Enough:
         pass
+    except hypothesis.errors.Unsatisfiable:
+        raise InputError(f"{name} makes no case: its filters or assumptions refuse them all") from None
     except Exception:
         if not faults:
             raise

@@ -14,9 +14,9 @@ from bnc.plugins.node import Node
 from bnc.testing import recipes
 from bnc.testing.case import Scene
 from bnc.testing.explore import fractional, random_cost
+from bnc.testing.mutations import mutated
 from bnc.testing.recipes import Recipe, chance
 from bnc.testing.scene_node import BadScene, SceneNode
-from bnc.testing.twists import twisted
 from exactlp.rationals import Floats
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _of(*choices: Recipe) -> st.SearchStrategy[Model]:
 def models() -> st.SearchStrategy[Model]:
     """Models of every kind below and some more, half of them changed to lie just outside their kind."""
     return _randoms().map(
-        lambda random: twisted(random.choice(list(recipes.RECIPES.values())), random).model()
+        lambda random: mutated(random.choice(list(recipes.RECIPES.values())), random).model()
     )
 
 

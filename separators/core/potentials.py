@@ -38,7 +38,8 @@ def cases(draw: st.DrawFn, separator: Callable[..., bnc.Separator]) -> Case:
     nodes, count = draw(st.integers(2, 5)), draw(st.integers(2, 8))
 
     def table(rows: int, values: st.SearchStrategy[float]) -> Floats:
-        return np.reshape(draw(st.lists(values, min_size=rows * nodes, max_size=rows * nodes)), (rows, nodes))
+        entries = draw(st.lists(values, min_size=rows * nodes, max_size=rows * nodes))
+        return np.array(entries, dtype=np.float64).reshape(rows, nodes)
 
     def per_owner(least: int, most: int) -> list[int]:
         return draw(st.lists(st.integers(least, most), min_size=count, max_size=count))

@@ -168,6 +168,24 @@ def test_a_mistake_in_the_call_is_not_blamed_on_the_cuts(arguments, message):
         check_separator(**arguments)
 
 
+@pytest.mark.parametrize(
+    ("strategy", "message"),
+    [
+        (lambda: 1 / 0, r"raised ZeroDivisionError: .*test_cases.py, line \d+\)$"),
+        (lambda: (1 / 0 for _ in "a"), "raised ZeroDivisionError"),
+        (lambda: st.just(np.inf).map(lambda v: int(v)), r"raised OverflowError: .*test_cases.py, line"),
+        (lambda: st.just([1]).map(lambda c: bnc.Model(c, [[1, 2]])), "raised InputError: .*test_cases.py"),
+        (lambda: st.integers(3, 2), "raised InvalidArgument"),
+        (lambda: st.booleans().filter(lambda _: False), "makes no case"),
+    ],
+)
+def test_an_error_in_a_strategy_is_reported_as_that(strategy, message):
+    broken = type("Broken", (zoo.Cover,), {"strategy": staticmethod(strategy)})
+    with pytest.raises(bnc.InputError, match=f"^the strategy of Broken {message}") as caught:
+        check_separator(broken)
+    assert "\n" not in str(caught.value)
+
+
 def test_models_that_are_too_large_are_named_as_the_cause():
     with pytest.raises(Failure, match=r"No model could be enumerated.*unbounded"):
         check_separator(zoo.Cover, bnc.Model([1], integer=True))

@@ -1,4 +1,4 @@
-"""A small model as plain lists, to be built up, twisted or shrunk."""
+"""A small model as plain lists, to be built up, mutated or shrunk."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from bnc.model.model import Model
 
 
 @dataclass
-class Draft:
+class ListBuilder:
     cost: list[float] = field(default_factory=list)
     lower: list[float] = field(default_factory=list)
     upper: list[float] = field(default_factory=list)
@@ -23,7 +23,7 @@ class Draft:
     maximize: bool = True
 
     @classmethod
-    def of(cls, model: Model) -> Draft:
+    def of(cls, model: Model) -> ListBuilder:
         """From a model whose data are doubles."""
         return cls(
             model.cost.tolist(),
