@@ -27,6 +27,8 @@ _IF_GIVEN = (
     "scheduler",
     "certificate",
 )
+#: In the process of a study's run, the keywords of its setting, which no flag can hold.
+FROM_PYTHON: dict[str, Any] = {}
 
 
 def at_least(least: int, kind: type) -> Callable[[str], Any]:
@@ -109,4 +111,4 @@ def search_options(args: Namespace, *, model: Model | None = None) -> dict[str, 
 
         args.recorder = Recorder()
         options["plugins"].append(args.recorder)
-    return options
+    return options | FROM_PYTHON | {"plugins": [*options["plugins"], *FROM_PYTHON.get("plugins", ())]}

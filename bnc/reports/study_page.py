@@ -11,6 +11,11 @@ _DEFINITIONS = (
     "Times are geometric means shifted by 1 s; a run that timed out, failed or is wrong counts as its time "
     "limit. Nodes are shifted by 100. The ratio is to the first setting."
 )
+_NOISE = (
+    "Below 1, a setting needs less than the baseline. The interval and the paired t-test are over the "
+    "instances, each averaged over its seeds. Where the interval holds 1, the difference is within the "
+    "noise: other seeds or instances may turn it round."
+)
 
 
 def study_page(comparison: ComparisonLike) -> str:
@@ -26,6 +31,8 @@ def _overview(comparison: ComparisonLike) -> list[str]:
     summary = comparison.summary_table()
     parts = [page.paragraph(warning, "warning") for warning in comparison.warnings]
     parts += [summary._repr_html_(), page.paragraph(f"{summary.title}. {_DEFINITIONS}")]
+    if (ratios := comparison.ratio_table()).rows:
+        parts += [page.heading(ratios.title), ratios._repr_html_(), page.paragraph(_NOISE)]
     profile = {
         setting: [(math.log2(factor), 100 * share) for factor, share in steps]
         for setting, steps in comparison.performance_profile().items()

@@ -16,18 +16,29 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bnc.cluster import single_threaded
 from bnc.errors import InputError
+from bnc.io import write
 from bnc.studies import inputs
+from bnc.studies.objects import Objects
 from bnc.studies.runs import result_fault
 
 Record = dict[str, Any]
 _BNC = "import sys; from bnc.cli.main import main; sys.exit(main())"
+_OBJECTS = "import sys; from bnc.cli.study_run import main; sys.exit(main())"
+# Windows has only some of these.
+_FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")}
+_STOPPED = {
+    "hung": "it ran far past its time limit",
+    "out_of_memory": "it passed the memory limit",
+    "killed": "it was ended by a person, or by a system out of memory",
+}
 _LOG_BYTES = 4000
 _NO_MEMORY = re.compile("MemoryError|out of memory|bad_alloc")
 
@@ -45,30 +56,63 @@ class Job:
     root: Path
     files: dict[Path, str]
     time_limit: float | None
+    work_limit: float | None
     kill_after: float | None
     memory_limit: float | None
+    objects: Objects | None
+    #: What `{run}` stands for.
+    own_path: Path
+
+
+class Parcel(NamedTuple):
+    """A job's objects as bytes: packed for bnc, or its model as an MPS file for another program."""
+
+    content: bytes
+    modules: list[Path]
+
+
+def _parcel(job: Job) -> Parcel | None:
+    if job.objects is None:
+        return None
+    if not job.program:
+        return Parcel(job.objects.pack(), job.objects.modules)
+    with tempfile.TemporaryDirectory(prefix="bnc-run-") as name:
+        write(job.objects.model, path := Path(name) / "model.mps")
+        return Parcel(path.read_bytes(), [])
 
 
 def execute(
-    job: Job, contents: dict[Path, bytes] | None = None, cancel: threading.Event | None = None
+    job: Job,
+    contents: dict[Path, bytes] | None = None,
+    cancel: threading.Event | None = None,
+    parcel: Parcel | None = None,
 ) -> Record:
     """Run it, and return what there is to store. `contents` stands in for files that this machine lacks."""
-    with tempfile.TemporaryDirectory(prefix="bnc-run-") as name:
-        scratch = Path(name)
-        words, folder = [*job.program, *job.arguments], job.root
+    parcel = parcel or _parcel(job)
+    with tempfile.TemporaryDirectory(prefix="bnc-run-", ignore_cleanup_errors=True) as name:
+        scratch, piped = Path(name), b""
+        if parcel is None:
+            words = [*(job.program or [sys.executable, "-P", "-c", _BNC]), *job.arguments]
+        elif job.program:
+            (scratch / "model.mps").write_bytes(parcel.content)
+            words = [*job.program, "solve", str(scratch / "model.mps"), *job.arguments]
+        else:
+            piped, about = parcel.content, map(str, [job.own_path, *parcel.modules])
+            words = [sys.executable, "-P", "-c", _OBJECTS, *about, "--", *job.arguments]
+        folder = job.root
         if contents is not None and not (job.root.is_dir() and inputs.unchanged(job.files)):
-            words, folder = _unpack(job, contents, scratch / "files")
-        if not job.program:
-            words = [sys.executable, "-P", "-c", _BNC, *words]
-        elif job.program[0] == "python":
+            words, folder = _unpack(words, job.root, contents, scratch / "files")
+        if words[0] == "python":
             words[0] = sys.executable
         answer, log = scratch / "result.json", scratch / "log"
-        record = _supervised([*words, "--json", str(answer)], job, folder, log, cancel)
+        record = _supervised([*words, "--json", str(answer)], piped, job, folder, log, cancel)
         record |= {"machine": platform.node(), "version": version("bnc-framework")}
         return record | _judge(record, answer, _tail(log))
 
 
-def _unpack(job: Job, contents: dict[Path, bytes], mirror: Path) -> tuple[list[str], Path]:
+def _unpack(
+    words: list[str], root: Path, contents: dict[Path, bytes], mirror: Path
+) -> tuple[list[str], Path]:
     """Rebuild the files under `mirror`. Returns the command's words, which now name those, and its folder."""
 
     def moved(path: Path) -> Path:
@@ -78,36 +122,50 @@ def _unpack(job: Job, contents: dict[Path, bytes], mirror: Path) -> tuple[list[s
         moved(path).parent.mkdir(parents=True, exist_ok=True)
         moved(path).write_bytes(content)
         moved(path).chmod(0o700)
-    moved(job.root).mkdir(parents=True, exist_ok=True)
-    words = [*job.program, *job.arguments]
-    words = inputs.rewrite(words, job.root, lambda path: str(moved(path)), exists=contents.__contains__)
-    return words, moved(job.root)
+    moved(root).mkdir(parents=True, exist_ok=True)
+    return inputs.rewrite(words, root, lambda path: str(moved(path)), exists=contents.__contains__), moved(
+        root
+    )
 
 
 def _supervised(
-    words: list[str], job: Job, folder: Path, log: Path, cancel: threading.Event | None
+    words: list[str], piped: bytes, job: Job, folder: Path, log: Path, cancel: threading.Event | None
 ) -> Record:
-    limits = [str(job.kill_after or math.inf), str((job.memory_limit or math.inf) * 1e6)]
-    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("supervisor.py")), *limits, *words]
+    limits = [job.kill_after or math.inf, (job.memory_limit or math.inf) * 1e6, len(piped)]
+    command = [
+        sys.executable,
+        "-P",
+        str(Path(__file__).with_name("supervisor.py")),
+        *map(str, limits),
+        *words,
+    ]
     with (
         log.open("wb") as output,
         subprocess.Popen(
             command,
+            bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=output,
             cwd=folder,
-            env=single_threaded(),
+            # The order of a set of strings must not differ between two runs of a plug-in.
+            env={"PYTHONHASHSEED": "0"} | single_threaded(),
+            # Out of reach of the terminal's Ctrl-C. Each system ignores the other's way to say so.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         ) as process,
     ):
         assert process.stdin is not None and process.stdout is not None
+        rest = memoryview(piped)
+        with suppress(OSError):  # it has ended already, and its report says why
+            while rest:
+                rest = rest[process.stdin.write(rest) :]
         while cancel is not None and process.poll() is None:
             if cancel.wait(0.02):
                 process.stdin.close()
                 break
         report = process.stdout.read()
-    return json.loads(report) if report else {"exit": -signal.SIGKILL, "stopped": None}
+    return json.loads(report) if report else {"exit": process.returncode, "stopped": "killed"}
 
 
 def _tail(log: Path) -> str:
@@ -122,8 +180,8 @@ def _judge(process: Record, answer: Path, log: str) -> Record:
     last_line = log.rpartition("\n")[2]
     if process["stopped"]:
         status = process["stopped"]
-        error = "it ran far past its time limit" if status == "hung" else "it passed the memory limit"
-    elif -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        error = _STOPPED[status]
+    elif -code in _FROM_OUTSIDE:
         status, error = "killed", f"{signal.strsignal(-code)}: by a person, or by a system out of memory"
     elif code < 0:
         status, error = "crashed", signal.strsignal(-code) or f"signal {-code}"
@@ -171,9 +229,10 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, finished: Callable[[Job, Re
             while waiting and len(out) < room:
                 job = waiting.popleft()
                 contents = {path: path.read_bytes() for path in job.files if path.is_file()}
+                task = replace(job, objects=None), contents, None, _parcel(job)
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    out[client.submit(execute, job, contents, pure=False)] = job
+                    out[client.submit(execute, *task, pure=False)] = job
             try:
                 done = distributed.wait(list(out), timeout=2, return_when="FIRST_COMPLETED").done
             except TimeoutError:

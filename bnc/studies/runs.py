@@ -34,6 +34,7 @@ class Run:
     #: Why it failed.
     error: str | None = None
     time_limit: float | None = None
+    work_limit: float | None = None
     #: Of the whole process, with its start and its reading; `peak_memory` is in bytes.
     wall_seconds: float | None = None
     cpu_seconds: float | None = None
@@ -57,10 +58,16 @@ class Run:
         return self.result.get("nodes")
 
     @property
+    def work(self) -> float | None:
+        """The search's effort, which is the same on every machine. None from another program."""
+        return finite(self.result.get("work"))
+
+    @property
     def seconds(self) -> float | None:
-        """The time that the solver reports; failing that, the process's."""
-        reported = finite(self.result.get("seconds"))
-        return self.wall_seconds if reported is None else reported
+        """The time that the solver reports, less any spent compiling; failing that, the process's."""
+        if (reported := finite(self.result.get("seconds"))) is None:
+            return self.wall_seconds
+        return max(0.0, reported - (finite(self.result.get("compile_seconds")) or 0.0))
 
 
 def finite(value: Any) -> float | None:
@@ -81,11 +88,11 @@ def result_fault(result: Any) -> str | None:
     """Why a `--json` file, maybe of another program, cannot be compared."""
     if not isinstance(result, dict) or not isinstance(result.get("status"), str):
         return "it has no status"
-    for key in ("bound", "lp_bound", "root_bound", "nodes", "seconds"):
+    for key in ("bound", "lp_bound", "root_bound", "nodes", "seconds", "work"):
         if result.get(key) is not None and type(result[key]) not in (int, float):
             return f"{key} is not a number"
-    if any(not 0 <= (result.get(key) or 0) < math.inf for key in ("nodes", "seconds")):
-        return "nodes and seconds must be finite, and 0 or more"
+    if any(not 0 <= (result.get(key) or 0) < math.inf for key in ("nodes", "seconds", "work")):
+        return "nodes, seconds and work must be finite, and 0 or more"
     history = result.get("history") or []
     if not isinstance(history, list) or not all(
         isinstance(sample, list) and len(sample) >= 4 and finite(sample[0]) is not None for sample in history

@@ -1,94 +1,51 @@
-"""What a study is made of, and running what is missing of it."""
+"""A study, and running what is missing of it."""
 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import math
 import os
-import shlex
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from bnc.cluster import connect
 from bnc.errors import InputError, Notice
+from bnc.model.model import Model
 from bnc.studies import inputs, runs
 from bnc.studies.comparison import Comparison
 from bnc.studies.jobs import Job, Record, run_here, run_on_cluster
+from bnc.studies.objects import LIMITS, Objects
+from bnc.studies.parts import Instance, Setting, Words, flag_value, short_name
 
-Words = str | Sequence[Any]
 MAX_RUNS = 1_000_000
 _RESERVED = ("--json", "--seed")
-
-
-@dataclass(frozen=True)
-class Instance:
-    """`arguments` are the words after `bnc`, such as "wireless gains.csv --sir 9 --noise -100 --levels 40".
-
-    `optimum` is the right answer, if known: a number, its text, "infeasible" or "unbounded".
-    """
-
-    name: str
-    arguments: Words
-    _: KW_ONLY
-    optimum: Any = None
-
-    def __post_init__(self) -> None:
-        where = f"instance {self.name!r}"
-        object.__setattr__(self, "arguments", split_words(self.arguments, where))
-        if not self.arguments:
-            raise InputError(f"{where} has no arguments")
-        if self.optimum not in (None, "infeasible", "unbounded"):
-            try:
-                object.__setattr__(self, "optimum", runs.exact_number(self.optimum))
-            except ValueError as error:
-                raise InputError(f"{where}: optimum: {error}") from None
-
-
-@dataclass(frozen=True)
-class Setting:
-    """`arguments` follow the instance's. `program` runs in place of `bnc`; `only` names its instances."""
-
-    name: str
-    arguments: Words = ()
-    _: KW_ONLY
-    program: Words = ()
-    only: Sequence[str] | None = None
-
-    def __post_init__(self) -> None:
-        where = f"setting {self.name!r}"
-        program = split_words(self.program, where)
-        if program[:1] == (sys.executable,):
-            program = ("python", *program[1:])
-        object.__setattr__(self, "program", program)
-        object.__setattr__(self, "arguments", split_words(self.arguments, where))
-        if self.only is not None:
-            if isinstance(self.only, str) or not isinstance(self.only, Iterable):
-                raise InputError(f"{where}: only must be a list of instance names")
-            object.__setattr__(self, "only", tuple(map(str, self.only)))
+_MODEL_FILES = (".mps", ".lp", ".mps.gz", ".lp.gz")
 
 
 class Study:
     """Every instance under every setting and seed. The first setting is the baseline.
 
-    An instance may be just the path of a model file, and `settings` may map names to arguments. Paths are
-    relative to `root`. `memory_limit` is in MB. A run that is still going after `kill_after` seconds, by
-    default twice its time limit and five minutes, has hung. Answers agree within the relative `tolerance`.
+    An instance may be just a model or the path of one, and `settings` may map names to arguments or keywords.
+    Paths are relative to `root`. `work_limit` ends a run at the same point on every machine. `memory_limit`
+    is in MB. A run that is still going after `kill_after` seconds, by default twice its time limit and five
+    minutes, has hung. Answers agree within the relative `tolerance`.
     """
 
     def __init__(
         self,
-        instances: Iterable[Instance | str | os.PathLike[str]],
-        settings: Iterable[Setting] | Mapping[str, Words] | None = None,
+        instances: Iterable[Instance | Model | str | os.PathLike[str]] | Mapping[str, Model],
+        settings: Iterable[Setting] | Mapping[str, Words | Mapping[str, Any]] | None = None,
         *,
         seeds: Iterable[int] = (0,),
         time_limit: float | None = None,
+        work_limit: float | None = None,
         memory_limit: float | None = None,
         kill_after: float | None = None,
         tolerance: float = 1e-6,
@@ -97,14 +54,20 @@ class Study:
     ) -> None:
         self.name = str(name)
         self.root = Path(os.path.abspath(root))
-        if isinstance(instances, str | os.PathLike):
+        if isinstance(instances, Instance | Model | str | os.PathLike):
             instances = [instances]
+        elif isinstance(instances, Mapping) and all(isinstance(one, Model) for one in instances.values()):
+            instances = [Instance(label, model) for label, model in instances.items()]
         self.instances = tuple(map(self._instance, instances))
         if isinstance(settings, Mapping):
-            settings = [Setting(label, words) for label, words in settings.items()]
+            settings = [
+                Setting(label, **given) if isinstance(given, Mapping) else Setting(label, given)
+                for label, given in settings.items()
+            ]
         self.settings = (Setting("default"),) if settings is None else tuple(settings)
         self.seeds = tuple(seeds) if isinstance(seeds, Iterable) else (None,)
         self.time_limit = _positive("time_limit", time_limit)
+        self.work_limit = _positive("work_limit", work_limit)
         self.memory_limit = _positive("memory_limit", memory_limit)
         self.kill_after = _positive("kill_after", kill_after)
         self.tolerance = _positive("tolerance", tolerance) or 0.0
@@ -113,8 +76,10 @@ class Study:
     def _instance(self, given: Any) -> Instance:
         if isinstance(given, Instance):
             return given
+        if isinstance(given, Model):
+            return Instance(given.name, given)
         if not isinstance(given, str | os.PathLike):
-            raise InputError(f"an instance is a path or an Instance, not {given!r}; bnc.write saves a model")
+            raise InputError(f"an instance is a bnc.Model, a path or an Instance, not {given!r}")
         if not os.path.isfile(self.root / given):
             raise InputError(f"{self.root / given}: no such file")
         return Instance(short_name(given), ["solve", given])
@@ -143,7 +108,7 @@ class Study:
         parts: list[Instance | Setting] = [*self.instances, *self.settings]
         for part in parts:
             for flag in _RESERVED:
-                if _flag_value(part.arguments, flag) is not None:
+                if flag_value(part.arguments, flag) is not None:
                     raise InputError(f"{part.name!r} has {flag}, which the study sets itself")
 
     def run(
@@ -228,80 +193,80 @@ class Study:
 
             return inputs.rewrite(words, self.root, content), files
 
+        @cache
+        def objects_of(instance: int, setting: int) -> Objects:
+            return Objects(self.instances[instance], self.settings[setting])
+
         plan, seen = [], Counter[str]()
-        for seed in self.seeds:
-            for instance in self.instances:
-                for setting in self.settings:
-                    if setting.only is not None and instance.name not in setting.only:
-                        continue
-                    parts = [
-                        identify(tuple(w)) for w in (setting.program, instance.arguments, setting.arguments)
-                    ]
-                    arguments, limit = self._arguments(instance, setting, seed)
-                    identity = json.dumps(
-                        [[words for words, _ in parts], seed, limit, self.memory_limit, self.kill_after]
-                    )
-                    seen[identity] += 1  # the same setting twice measures noise, so it runs twice
-                    key = hashlib.sha256(f"{identity} {seen[identity]}".encode()).hexdigest()[:24]
-                    plan.append(
-                        Job(
-                            instance=instance.name,
-                            setting=setting.name,
-                            seed=seed,
-                            key=key,
-                            program=tuple(setting.program),
-                            arguments=tuple(word.replace("{run}", str(folder / key)) for word in arguments),
-                            root=self.root,
-                            files={path: value for _, files in parts for path, value in files.items()},
-                            time_limit=limit,
-                            kill_after=self.kill_after or (None if limit is None else 2 * limit + 300),
-                            memory_limit=self.memory_limit,
-                        )
-                    )
+        pairs = itertools.product(self.seeds, enumerate(self.instances), enumerate(self.settings))
+        for seed, (i, instance), (s, setting) in pairs:
+            if setting.only is not None and instance.name not in setting.only:
+                continue
+            objects, own = objects_of(i, s), _own_words(instance, setting)
+            parts = [identify(tuple(words)) for words in (setting.program, own, setting.arguments)]
+            arguments, time_limit, work_limit = self._arguments(own, instance, setting, seed)
+            # A part that a run lacks adds nothing, so that runs stored by earlier releases keep their keys.
+            described: list[Any] = [[words for words, _ in parts], seed, time_limit]
+            described += [self.memory_limit, self.kill_after]
+            if work_limit is not None:
+                described.append({"work_limit": work_limit})
+            if objects:
+                parts += [identify(objects.words), ([], {path: digest(path) for path in objects.modules})]
+                described.append({"objects": objects.digest, "files": parts[-2][0]})
+            identity = json.dumps(described)
+            seen[identity] += 1  # the same setting twice measures noise, so it runs twice
+            key = hashlib.sha256(f"{identity} {seen[identity]}".encode()).hexdigest()[:24]
+            plan.append(
+                Job(
+                    instance=instance.name,
+                    setting=setting.name,
+                    seed=seed,
+                    key=key,
+                    program=tuple(setting.program),
+                    arguments=tuple(word.replace("{run}", str(folder / key)) for word in arguments),
+                    root=self.root,
+                    files={path: value for _, files in parts for path, value in files.items()},
+                    time_limit=time_limit,
+                    work_limit=work_limit,
+                    kill_after=self.kill_after or (None if time_limit is None else 2 * time_limit + 300),
+                    memory_limit=self.memory_limit,
+                    objects=objects or None,
+                    own_path=folder / key,
+                )
+            )
         return plan
 
-    def _arguments(self, instance: Instance, setting: Setting, seed: int) -> tuple[list[str], float | None]:
-        """A run's arguments, and its time limit: the setting's, or the instance's, or the study's."""
-        arguments = [*instance.arguments, *setting.arguments]
-        limit = self.time_limit
-        if (own := _flag_value(arguments, "--time-limit")) is not None:
-            try:
-                limit = runs.finite(float(own))
-            except ValueError:
-                raise InputError(f"{instance.name}, {setting.name}: {own!r} is not a time limit") from None
-        elif limit is not None:
-            arguments += ["--time-limit", str(limit)]
-        if arguments[0] == "lp" and not setting.program:  # it does not search, and takes no seed
-            return arguments, limit
-        return [*arguments, "--seed", str(seed)], limit
+    def _arguments(
+        self, own: Sequence[str], instance: Instance, setting: Setting, seed: int
+    ) -> tuple[list[str], float | None, float | None]:
+        """A run's arguments, and its limits on time and work: the setting's, instance's or study's."""
+        arguments = [*own, *setting.arguments]
+        searches = bool(setting.program) or arguments[:1] != ["lp"]
+        # Work is a measure of bnc's own search.
+        defaults = {"time_limit": self.time_limit}
+        defaults["work_limit"] = self.work_limit if searches and not setting.program else None
+        limits = []
+        for name, flag in LIMITS.items():
+            given = setting.keywords.get(name, defaults[name])
+            limit = None if given is None else runs.finite(float(given))
+            if name not in setting.keywords and (text := flag_value(arguments, flag)) is not None:
+                try:
+                    limit = runs.finite(float(text))
+                except ValueError:
+                    what = name.replace("_", " ")
+                    raise InputError(f"{instance.name}, {setting.name}: {text!r} is not a {what}") from None
+            elif limit is not None:
+                arguments += [flag, str(limit)]
+            limits.append(limit)
+        return [*arguments, *(["--seed", str(seed)] if searches else [])], limits[0], limits[1]
 
 
-def short_name(path: str | os.PathLike[str]) -> str:
-    return Path(Path(path).name.removesuffix(".gz")).stem
-
-
-def split_words(given: Any, where: str) -> tuple[str, ...]:
-    try:
-        if isinstance(given, str):
-            given = shlex.split(given)
-        if isinstance(given, Mapping | bytes) or not isinstance(given, Iterable):
-            raise ValueError("give a string or a list of words")
-        words = []
-        for word in given:
-            if not isinstance(word, str | int | float | os.PathLike) or "\0" in str(word):
-                raise ValueError(f"{word!r} is not a word of a command; a plug-in is given as FILE.py:Class")
-            words.append(str(word))
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
-    return tuple(words)
-
-
-def _flag_value(words: Sequence[str], flag: str) -> str | None:
-    value = None
-    for word, following in zip(words, [*words[1:], ""], strict=False):
-        if word.partition("=")[0] == flag:
-            value = word.partition("=")[2] or following
-    return value
+def _own_words(instance: Instance, setting: Setting) -> tuple[str, ...]:
+    """The instance's words. To bnc, a model file with no command before it is one to solve."""
+    words = tuple(instance.arguments)
+    if instance.model is None and not setting.program and words[0].lower().endswith(_MODEL_FILES):
+        return ("solve", *words)
+    return words
 
 
 def _positive(name: str, value: Any) -> float | None:
@@ -329,5 +294,10 @@ def _stored(job: Job, folder: Path) -> runs.Run | None:
     if fields is None:
         return None
     return runs.Run(
-        instance=job.instance, setting=job.setting, seed=job.seed, time_limit=job.time_limit, **fields
+        instance=job.instance,
+        setting=job.setting,
+        seed=job.seed,
+        time_limit=job.time_limit,
+        work_limit=job.work_limit,
+        **fields,
     )

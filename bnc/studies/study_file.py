@@ -15,11 +15,12 @@ from typing import Any
 
 from bnc.errors import InputError
 from bnc.io import read_text
+from bnc.studies.parts import Instance, Setting, short_name, split_words
 from bnc.studies.runs import exact_number
-from bnc.studies.study import MAX_RUNS, Instance, Setting, Study, short_name, split_words
+from bnc.studies.study import MAX_RUNS, Study
 
 STUDY_FORMAT = 1
-_OPTIONS = ("name", "seeds", "time_limit", "memory_limit", "kill_after", "tolerance")
+_OPTIONS = ("name", "seeds", "time_limit", "work_limit", "memory_limit", "kill_after", "tolerance")
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:

@@ -7,7 +7,9 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
+import psutil
 import pytest
 
 import bnc
@@ -25,10 +27,9 @@ def answers(comparison):
 
 def alive(pid):
     try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return False
-    return True
 
 
 def test_a_second_start_does_only_what_is_missing(bench):
@@ -108,7 +109,6 @@ def test_a_hung_run_is_ended(bench):
     assert study.run(bench.out).runs[0].status == "hung"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the memory limit reads /proc")
 def test_memory_is_each_runs_own_and_is_limited(bench):
     ballast = b"x" * 150_000_000
     files = bench.instances(
@@ -121,6 +121,37 @@ def test_memory_is_each_runs_own_and_is_limited(bench):
     )
     assert small.peak_memory < 40e6 < 60e6 < large.peak_memory < len(ballast)
     assert huge.status == "out_of_memory"
+
+
+def test_what_a_run_started_ends_with_it(bench):
+    start = (
+        "import subprocess; child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])"
+    )
+    files = bench.instances(a=f"do {start}; open('pid', 'w').write(str(child.pid)); time.sleep(600)")
+    assert Study(files, [bench.setting()], kill_after=1, root=bench.folder).run(bench.out).runs[0].failed
+    bench.wait_until(lambda: not alive(int((bench.folder / "pid").read_text())))
+
+
+def test_nothing_needs_what_windows_lacks(bench, monkeypatch):
+    (bench.folder / "sitecustomize.py").write_text(
+        "import os, signal, sys\nimport psutil\n"
+        "psutil.Process.kill = lambda self: self.send_signal(9)\n"
+        "del os.wait4, os.killpg, signal.SIGKILL, signal.SIGHUP\nsys.modules['resource'] = None\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(bench.folder))
+    path = study_file(bench, "--sleep 0.1", seeds=1)
+    bench.instances(b="do held = b'x' * 150_000_000; time.sleep(600)")
+    path.write_text(f"memory_limit = 100\n{path.read_text()}")
+    subprocess.run([*BNC, "study", path], check=True, capture_output=True)
+    fine, huge = read_study(path).load(bench.folder / "s.results").runs
+    assert (fine.objective, huge.status) == (10, "out_of_memory") and fine.peak_memory > 1e6
+
+
+def test_a_study_that_the_first_release_stored_opens_whole():
+    home = Path(__file__).with_name("release-0.1")
+    comparison = read_study(home / "study.toml").load(home / "study.results")
+    assert (comparison.missing, [run.objective for run in comparison.runs]) == (0, [24] * 4)
+    assert list(comparison.ratios["plain"]) == ["time", "nodes"]
 
 
 def test_a_damaged_entry_runs_again_and_a_newer_one_is_refused(bench):
