@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bnc.errors import DebugSolutionError, InputError, Notice
     from bnc.io import read, write
+    from bnc.job import Job
     from bnc.linear import LPResult, solve_lp
     from bnc.model.builder import ModelBuilder
     from bnc.model.checking import SolutionCheck, check_solution
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from bnc.settings import Settings
     from bnc.solving import solve
 
+__version__ = "0.1.0"
+
 __all__ = [
     "REJECT",
     "Bound",
@@ -46,6 +49,7 @@ __all__ = [
     "Event",
     "Heuristic",
     "InputError",
+    "Job",
     "LPResult",
     "LazyConstraint",
     "Listener",
@@ -80,6 +84,7 @@ __all__ = [
 _HOMES = {
     "bnc.errors": "DebugSolutionError InputError Notice",
     "bnc.io": "read write",
+    "bnc.job": "Job",
     "bnc.linear": "LPResult solve_lp",
     "bnc.model.builder": "ModelBuilder",
     "bnc.model.checking": "SolutionCheck check_solution",

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gmpy2 import mpq
+
+from bnc.figures import bound_text
 
 if TYPE_CHECKING:
     from bnc.model.model import Model
@@ -64,6 +66,35 @@ class Result:
     history: tuple[Sample, ...] = ()
     model: Model | None = None
     incumbent: Candidate | None = None
+    #: The sense of `objective` and of the bounds: the model's, unless an application has converted them.
+    maximize: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.maximize is None and self.model is not None:
+            object.__setattr__(self, "maximize", self.model.maximize)
+
+    def with_bound(self, proved: Any) -> Result:
+        """This result with an exact bound from outside the search, marked rigorous, if that is tighter."""
+        from exactlp.rationals import float_above, float_below
+
+        bound = float_above(proved) if self.maximize else float_below(proved)
+        is_tighter = self.bound is None or (bound < self.bound if self.maximize else bound > self.bound)
+        if self.status in ("infeasible", "unbounded") or not is_tighter:
+            return self
+        return replace(self, bound=bound, bound_rigorous=True, bound_assumes=())
+
+    def without_bounds(self, status: str) -> Result:
+        """This result with another status and no bounds: for a search of only a part of the problem."""
+        return replace(
+            self,
+            status=status,
+            bound=None,
+            lp_bound=None,
+            root_bound=None,
+            bound_rigorous=False,
+            bound_assumes=(),
+            history=tuple(sample._replace(bound=None) for sample in self.history),
+        )
 
     @property
     def x(self) -> Floats | None:
@@ -90,7 +121,7 @@ class Result:
         return {
             "format": RESULT_FORMAT,
             "status": self.status,
-            "maximize": None if self.model is None else self.model.maximize,
+            "maximize": self.maximize,
             "objective": None if self.objective is None else str(mpq(self.objective)),
             "bound": self.bound,
             "lp_bound": self.lp_bound,
@@ -114,8 +145,9 @@ class Result:
 
     def __repr__(self) -> str:
         objective = None if self.objective is None else float(self.objective)
+        bound = None if self.bound is None else bound_text(self.bound, self.maximize, digits=15)
         return (
-            f"<Result {self.status}: objective {objective}, bound {self.bound}, "
+            f"<Result {self.status}: objective {objective}, bound {bound}, "
             f"{self.nodes} nodes, {self.seconds:.2f} s>"
         )
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
+from bnc.job import Job
 from bnc.kernels.compilation import watch_compilation
 from bnc.model.model import Model
 from bnc.plugins.kinds import Plugin, Separator
@@ -16,10 +17,11 @@ from bnc.plugins.registry import select_separators
 from bnc.result import Result
 from bnc.search import checkpoint, parallel
 from bnc.search.assembly import assemble
-from bnc.search.clock import Clock, stop_on_signals
+from bnc.search.clock import Clock
 from bnc.search.run import run
 from bnc.search.warm_up import compile_all_on_first_run
 from bnc.settings import Settings
+from bnc.signals import receiving
 from exactlp import highs
 
 
@@ -47,19 +49,19 @@ def solve(
     if chosen.use_lp:  # settled once, so that a fallback warns once
         chosen = replace(chosen, lp_backend=highs.backend(chosen.lp_backend))
     clock = Clock(chosen.time_limit)
-    with stop_on_signals(clock), watch_compilation(clock.extend, announce=chosen.progress):
+    with Job() as job, receiving(clock, polls=True), watch_compilation(clock.extend, chosen.progress):
         families = select_separators(separators) if chosen.use_lp or separators is not None else []
         others = [plugins] if isinstance(plugins, Plugin) else plugins
         everyone = [*families, *others]
         if chosen.use_lp:
             compile_all_on_first_run(clock)
         if chosen.certificate is None:
-            return _run(model, everyone, start, chosen, clock)
+            return job.keep(_run(model, everyone, start, chosen, clock))
         from bnc.certificates.certify import certify, refuse_what_has_no_proof
 
         refuse_what_has_no_proof(everyone, Path(chosen.certificate))
-        result = _run(model, everyone, start, chosen, clock)
-        return certify(result, everyone, chosen, clock)
+        result = job.keep(_run(model, everyone, start, chosen, clock))
+        return job.keep(certify(result, everyone, chosen, clock))
 
 
 def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock) -> Result:

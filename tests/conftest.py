@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from bnc import signals
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -10,3 +12,9 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the public instances are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_signals():
+    """A Ctrl-C of one test must not count as repeated in the next."""
+    signals.forget()

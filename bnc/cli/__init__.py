@@ -3,16 +3,19 @@
 from bnc.cli.command import Command
 from bnc.cli.options import add_search_options, search_options
 from bnc.cli.paths import output_path
-from bnc.cli.results import exact_text, finish, printable, say, write_json
+from bnc.cli.results import exact_text, finish, printable, say, write_all, write_json
+from bnc.figures import bound_text
 
 __all__ = [
     "Command",
     "add_search_options",
+    "bound_text",
     "exact_text",
     "finish",
     "output_path",
     "printable",
     "say",
     "search_options",
+    "write_all",
     "write_json",
 ]

@@ -5,21 +5,22 @@ from __future__ import annotations
 import argparse
 import difflib
 import io
-import os
 import re
+import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from importlib.metadata import EntryPoint, PackageNotFoundError, entry_points, version
+from contextlib import contextmanager, redirect_stdout
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NoReturn
 
+from bnc import __version__, signals
 from bnc.cli.command import BAD_INPUT, BROKEN_PIPE, DONE, FAULT, INTERRUPTED, Command
-from bnc.cli.paths import refuse_overwriting
-from bnc.cli.results import finish
-from bnc.cli.signals import interruptible
+from bnc.cli.paths import refuse_overwriting, takes_standard_output
+from bnc.cli.results import discard, finish
 from bnc.errors import DebugSolutionError, InputError, Notice
+from bnc.job import Job
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,19 +35,29 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
+def program() -> int:
+    """`main`, for a process that ends after it: a late signal then changes neither output nor status."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # `main` has its own handlers, and puts these back
+    return main()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `bnc` with these arguments, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with interruptible(), _notices():
+        with signals.interruptible(), _notices():
             status = _guarded(list(sys.argv[1:] if argv is None else argv))
             print(end="", flush=True)
     except BrokenPipeError:
-        # Python flushes once more as it exits, which must find somewhere to write.
-        for stream in (sys.stdout, sys.stderr):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard(sys.stdout)
+        discard(sys.stderr)
         return BROKEN_PIPE
+    except KeyboardInterrupt:  # once more, while the first was being reported
+        return INTERRUPTED
+    finally:
+        signals.forget()  # the exit status has told of them
     return status
 
 
@@ -84,7 +95,7 @@ def _dispatch(argv: list[str]) -> int:
         print(_overview(points))
         return DONE
     if name in ("-V", "--version"):
-        print(f"bnc {_version()}")
+        print(f"bnc {__version__}")
         return DONE
     if name not in points:
         close = difflib.get_close_matches(name, points, n=1)
@@ -98,19 +109,25 @@ def _dispatch(argv: list[str]) -> int:
     except SystemExit as stop:  # after --help
         return stop.code if isinstance(stop.code, int) else DONE
     refuse_overwriting(parser, args)
-    return _run(command, args)
+    # What a plug-in prints must not get into a file that goes to the standard output.
+    with redirect_stdout(sys.stderr if takes_standard_output(args) else sys.stdout):
+        return _search(command, args) if getattr(args, "searches", False) else command.run(args) or DONE
 
 
-def _run(command: Command, args: argparse.Namespace) -> int:
-    try:
-        return command.run(args) or DONE
-    except KeyboardInterrupt:
-        if not getattr(args, "searches", False) or getattr(args, "finished", False):
-            raise
-    # Stopped outside the search, as while reading: a script still finds a result.
-    from bnc.result import Result
+def _search(command: Command, args: argparse.Namespace) -> int:
+    """Run a command as one job, so that no signal comes between its result and its files."""
+    with Job() as job:
+        try:
+            status = command.run(args) or DONE
+        except BaseException as error:
+            if not signals.is_interruption(error) or getattr(args, "finished", False):
+                raise
+            # Stopped before there was a result, as while reading: a script still finds its file.
+            job.interrupt()
+            from bnc.result import Result
 
-    return finish(args, Result(status="interrupted"))
+            status = finish(args, Result(status="interrupted"))
+    return INTERRUPTED if job.interrupted and status == DONE else status
 
 
 def _load(point: EntryPoint) -> Command:
@@ -142,13 +159,6 @@ def _overview(points: dict[str, EntryPoint]) -> str:
     return "\n".join(
         [*lines, "", "`bnc COMMAND --help` lists a command's flags, and `bnc --version` the version."]
     )
-
-
-def _version() -> str:
-    try:
-        return version("bnc-framework")
-    except PackageNotFoundError:
-        return "(not installed)"
 
 
 @contextmanager

@@ -25,6 +25,11 @@ def output_path(text: str) -> Path:
     return Path(text)
 
 
+def takes_standard_output(args: Namespace) -> bool:
+    """Whether one of the output files is the standard output."""
+    return any(isinstance(value, os.PathLike) and value == STANDARD_OUTPUT for value in vars(args).values())
+
+
 def _obstacle(path: str) -> str | None:
     if os.path.isdir(path) or path.endswith(("/", os.sep)):
         return "it is a folder"
@@ -46,6 +51,11 @@ def _obstacle(path: str) -> str | None:
 def refuse_overwriting(parser: ArgumentParser, args: Namespace) -> None:
     """Refuse an output that is also an input, or another output. A search may renew its own checkpoint."""
     named = list(_named_paths(parser, args))
+    if (
+        len(flags := [flag for flag, path, is_output in named if is_output and Path(path) == STANDARD_OUTPUT])
+        > 1
+    ):
+        raise InputError(f"{' and '.join(flags)} cannot share the standard output")
     for position, (flag, path, is_output) in enumerate(named):
         if not is_output or is_stream(path):
             continue

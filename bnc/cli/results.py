@@ -9,14 +9,16 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
 from decimal import Context, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from bnc.cli.command import DONE, INTERRUPTED
-from bnc.cli.paths import STANDARD_OUTPUT
-from bnc.cli.signals import uninterrupted
+from bnc.cli.paths import takes_standard_output
+from bnc.errors import InputError
+from bnc.figures import bound_text
 from bnc.io.text import FilePath, write_whole
+from bnc.job import raise_as_one
+from bnc.signals import uninterrupted
 
 if TYPE_CHECKING:
     from bnc.result import Result
@@ -31,10 +33,13 @@ def finish(
     solution: Any = _ITS_OWN,
     extra: Mapping[str, Any] | None = None,
     picture: Callable[[], bytes] | None = None,
+    files: Iterable[Callable[[], object]] = (),
+    lines: Iterable[str] = (),
 ) -> int:
     """Print the summary, write `--json` and `--report`, and return the exit status.
 
     `solution` replaces the JSON file's own, `extra` adds keys, and `picture` makes a PNG for the report.
+    Each of `files` writes one more output, and `lines` follow the summary.
     """
 
     def save_json() -> None:
@@ -49,22 +54,42 @@ def finish(
             args.report, result, recorder=getattr(args, "recorder", None), picture=picture, solution=shown
         )
 
-    # The steps run from the last to the first, each of them even if one before it has failed.
-    with uninterrupted(), ExitStack() as steps:
-        args.finished = True
-        if getattr(args, "report", None):
-            steps.callback(save_report)
-        steps.callback(say, args, _summary(result))
-        if getattr(args, "json", None):
-            steps.callback(save_json)
+    steps: list[Callable[[], object]] = [save_json] if getattr(args, "json", None) else []
+    steps += [lambda: say(args, [*_summary(result), *lines]), *files]
+    if getattr(args, "report", None):
+        steps.append(save_report)
+    write_all(args, steps)
     return INTERRUPTED if result.status == "interrupted" else DONE
+
+
+def write_all(args: Namespace, steps: Iterable[Callable[[], object]]) -> None:
+    """Run each step that writes a result, whatever signals come and whichever fail. Then raise one error."""
+    errors = []
+    with uninterrupted():
+        args.finished = True
+        for step in steps:
+            try:
+                step()
+            except Exception as error:
+                errors.append(error)
+        raise_as_one(errors)
 
 
 def say(args: Namespace, lines: Iterable[str]) -> None:
     """Print results, on standard error if an output file has taken the standard output."""
-    taken = any(isinstance(value, os.PathLike) and value == STANDARD_OUTPUT for value in vars(args).values())
-    for line in lines:
-        print(line, file=sys.stderr if taken else sys.stdout)
+    stream = sys.stderr if takes_standard_output(args) else sys.stdout
+    try:
+        print("".join(f"{line}\n" for line in lines), end="", file=stream, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard(stream)
+        raise InputError(f"the summary cannot be written: {str(error.strerror).lower()}") from None
+
+
+def discard(stream: TextIO) -> None:
+    """Send a failed stream to nowhere: Python flushes it once more as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def write_json(path: FilePath, content: Mapping[str, Any]) -> None:
@@ -112,11 +137,12 @@ def _summary(result: Result) -> list[str]:
         basis = "rigorous" if result.bound_rigorous else "floating point"
         if result.bound_assumes:
             basis += f", trusting {', '.join(result.bound_assumes)}"
-        facts["bound"] = f"{result.bound + 0.0:.12g} ({basis})"
+        facts["bound"] = f"{bound_text(result.bound, result.maximize)} ({basis})"
     if math.isfinite(result.gap):
         facts["gap"] = f"{round(100 * result.gap, 9):.3g} %"
     if result.lp_bound is not None and result.root_bound is not None:
-        facts["root"] = f"{result.lp_bound + 0.0:.12g} before cuts, {result.root_bound + 0.0:.12g} after"
+        before, after = (bound_text(bound, result.maximize) for bound in (result.lp_bound, result.root_bound))
+        facts["root"] = f"{before} before cuts, {after} after"
     if cuts := [f"{name} {figures.cuts}" for name, figures in result.separators.items() if figures.cuts]:
         facts["cuts"] = ", ".join(cuts)
     facts["nodes"] = str(result.nodes)

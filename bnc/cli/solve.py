@@ -5,12 +5,12 @@ from __future__ import annotations
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, search_options
-from bnc.cli.results import exact_text, printable, say
-from bnc.cli.signals import uninterrupted
+from bnc.cli.results import exact_text, printable
 
 _VALUES_SHOWN = 20
 
@@ -25,16 +25,11 @@ def _configure(parser: ArgumentParser) -> None:
 
 def _run(args: Namespace) -> int:
     model = bnc.read(args.model)
-    result = bnc.solve(model, **search_options(args, model=model))
-    with uninterrupted():
-        try:
-            if args.solution:
-                _save_solution(args.solution, model, result)
-        finally:
-            status = finish(args, result)
-    if not args.solution and not args.quiet:
-        say(args, _values(result))
-    return status
+    with bnc.Job() as job:
+        result = job.call(bnc.solve, model, **search_options(args, model=model))
+        if args.solution:
+            return finish(args, result, files=[partial(_save_solution, args.solution, model, result)])
+        return finish(args, result, lines=() if args.quiet else _values(result))
 
 
 def _save_solution(path: Path, model: bnc.Model, result: bnc.Result) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnc.model.model import Model
-from bnc.plugins.cuts import Rows
-from exactlp import Rationals
+from bnc.plugins.cuts import Cut, Rows
+from exactlp import Deadline, Rationals
 from exactlp.rationals import Flags, Floats, fraction
 
 
@@ -123,6 +124,11 @@ class Node(abc.ABC):
         return None
 
     @property
+    def lazy_rows(self) -> Sequence[Cut]:
+        """The rows by which lazy constraints have refused candidates so far, oldest first."""
+        return ()
+
+    @property
     def bound(self) -> float:
         """No solution in this node is better."""
         return np.inf if self.model.maximize else -np.inf
@@ -158,9 +164,23 @@ class Node(abc.ABC):
         """Whether the time is up or Ctrl-C was pressed. Long-running plug-ins ask, and return."""
         return False
 
+    @property
+    def deadline(self) -> Deadline:
+        """`expired`, in the form that `exactlp.solve` takes."""
+        return _NodeDeadline(self)
+
     def probe(self) -> AbstractContextManager[Probe]:
         raise RuntimeError("probing needs a running search")
 
     def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
         """The best solution of another model, by a quiet search that shares this one's time and seed."""
         raise RuntimeError("a subproblem needs a running search")
+
+
+class _NodeDeadline(Deadline):
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._node = node
+
+    def expired(self) -> bool:
+        return self._node.expired()

@@ -17,6 +17,7 @@ from problems.broadband import balancing, moves
 from problems.broadband.balancing import Flows
 from problems.broadband.formulation import Formulation
 from problems.broadband.moves import COST, RISK
+from problems.effort import Effort
 
 #: Work is counted in elementary steps, so that runs repeat. A second holds very roughly this many.
 WORK_PER_SECOND = 200_000_000
@@ -75,7 +76,8 @@ class Annealing:
         self._rng = rng
         self.follow(np.zeros((0, formulation.first_flow)), np.zeros(0))
         self._stand_at(self._best_options(-sizes, uses[RISK]))
-        self.work = self.steps = self.cycle_start = self._last_found = 0
+        self.effort = Effort(share=1)
+        self.steps = self.cycle_start = self._last_found = 0
         self.cycle = _CYCLE_PER_LINK * len(usable)
         #: True once there is nothing left to look for.
         self.exhausted = False
@@ -118,7 +120,7 @@ class Annealing:
     def advance(self, expired: Callable[[], bool]) -> Found | None:
         """Try one neighbour, and return it if it is a new best."""
         self.steps += 1
-        self.work += 30_000
+        self.effort.spent += 30_000
         use = self._use(self._choice)
         cooled = (self.steps - self.cycle_start) / self.cycle % 1
         # While successes come easily, heat would only undo them.
@@ -150,7 +152,7 @@ class Annealing:
 
     def _neighbour(self, limits: Floats, ceiling: float) -> Indices:
         known, tries = min(self._learnt, _KNOWN_METRICS), min(6 * len(self._columns), _MOST_TRIES)
-        self.work += tries * (30 + known // 16) + known * len(self._choice) // 4
+        self.effort.spent += tries * (30 + known // 16) + known * len(self._choice) // 4
         return moves.best_neighbour(
             self._menu,
             self._choice,
@@ -173,7 +175,7 @@ class Annealing:
         while True:
             now = min(rounds, 1 + _SLICE // self._round_work)
             verdict, need, used = balancing.balance(self._flows, capacities, margins, ceiling, now, lengths)
-            self.work += used * self._round_work
+            self.effort.spent += used * self._round_work
             rounds -= now
             if verdict != balancing.UNDECIDED or used < now or not rounds or expired():
                 break

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bnc
-from bnc.cli import Command, add_search_options, finish, output_path, printable, say, search_options
+from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
 from bnc.io import csv_text, write_whole
 from problems import broadband, plotting
 
@@ -74,9 +74,10 @@ def _run(args: Namespace) -> int:
         bnc.write(broadband.build_model(network, epsilons[0], plain=args.plain), args.export)
     if args.save_network:
         broadband.write_network(network, args.save_network)
-    if len(epsilons) > 1:
-        return _report_sweep(args, broadband.sweep(network, epsilons, **options))
-    return _report_plan(args, broadband.solve(network, epsilons[0], **options))
+    with bnc.Job() as job:
+        if len(epsilons) > 1:
+            return _report_sweep(args, job.call(broadband.sweep, network, epsilons, **options))
+        return _report_plan(args, job.call(broadband.solve, network, epsilons[0], **options))
 
 
 def _report_plan(args: Namespace, plan: Plan) -> int:
@@ -122,18 +123,21 @@ def _report(
 
     described = _described(plan) | extra
     picture = (lambda: plotting.png_bytes(draw())) if plotting.available() else None
-    try:
-        status = finish(
-            args, plan.result, solution=described.pop("solution"), extra=described, picture=picture
-        )
-    finally:
-        if args.csv and table:
-            write_whole(args.csv, csv_text(table))
-        if args.plot:
-            plotting.save_figure(draw(), args.plot)
-    for block in (aligned(table), list(map(printable, lines))):
-        say(args, ["", *block] if block else [])
-    return status
+    files = []
+    if args.csv and table:
+        files.append(lambda: write_whole(args.csv, csv_text(table)))
+    if args.plot:
+        files.append(lambda: plotting.save_figure(draw(), args.plot))
+    blocks = [["", *block] for block in (aligned(table), list(map(printable, lines))) if block]
+    return finish(
+        args,
+        plan.result,
+        solution=described.pop("solution"),
+        extra=described,
+        picture=picture,
+        files=files,
+        lines=[line for block in blocks for line in block],
+    )
 
 
 command = Command(

@@ -79,10 +79,14 @@ class Formulation:
     have several probabilities below 1; `model` alone is then a very slight relaxation.
     """
 
-    def __init__(self, network: Network, epsilon: Any, *, plain: bool = False) -> None:
+    def __init__(
+        self, network: Network, epsilon: Any, *, plain: bool = False, constrained: bool = False
+    ) -> None:
         self.network = network
         self.epsilon = checked_epsilon(epsilon)
         self._plain = plain
+        #: Whether a user's lazy constraint may forbid an option that beats another.
+        self.constrained = constrained
         links = network.links
         self.budget = RiskBudget([[o.probability for o in link.options] for link in links], 1 - self.epsilon)
         starts = [0, *itertools.accumulate(len(link.options) for link in links)]
@@ -103,7 +107,7 @@ class Formulation:
 
     def _usable(self, options: dict[int, Option]) -> dict[int, Option]:
         reliable = {j: option for j, option in options.items() if option.probability in self.budget.weight}
-        if self._plain:
+        if self._plain or self.constrained:
             return reliable
         kept: list[int] = []
         for j, option in sorted(reliable.items(), key=lambda entry: _rank(entry[1])):
@@ -112,6 +116,8 @@ class Formulation:
         return {j: reliable[j] for j in sorted(kept)}
 
     def _is_no_worse(self, option: Option, other: Option) -> bool:
+        if self.constrained:
+            return option == other
         is_as_reliable = option.probability >= other.probability or not self.budget.binding
         return option.cost <= other.cost and option.capacity >= other.capacity and is_as_reliable
 

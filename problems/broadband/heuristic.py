@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 import bnc
-from exactlp import Deadline
 from exactlp.rationals import Floats
 from problems.broadband import balancing
 from problems.broadband.annealing import WORK_PER_SECOND, Annealing, Found
@@ -45,7 +44,6 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         self._search: Annealing | None = None
         self._has_seen_point = False
         self._last_node = self._last_success = 0
-        self._allowance = 0.0
 
     def propose(self, node: bnc.Node) -> Iterator[list[Any]]:
         network = self._formulation.network
@@ -61,18 +59,19 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         self._has_seen_point |= node.has_point
         patience = math.inf
         if is_opening:
-            self._allowance, self._last_success = search.work + self._opening, search.steps
+            search.effort.grant(self._opening)
+            self._last_success = search.steps
             patience = search.cycle * _PATIENCE[node.has_point]
         else:
             idle = (search.steps - self._last_success) / (_TIRING_CYCLES * search.cycle)
             nodes = max(node.number - self._last_node, 0)
             earned = nodes * _NODE_WORK * len(network.origins) * len(network.links)
-            self._allowance += min(earned * max(_IDLE_SHARE, 1 / (1 + idle**2)), self._opening)
+            search.effort.earn(min(earned * max(_IDLE_SHARE, 1 / (1 + idle**2)), self._opening))
         self._last_node = node.number
-        if node.has_point and search.work < self._allowance:
+        if node.has_point and search.effort.remains():
             search.follow(*_design_cuts(node.rows, self._formulation.first_flow))
         yield from self._run(node, search, patience)
-        self._allowance = min(self._allowance, search.work)
+        search.effort.forfeit()
 
     def _run(self, node: bnc.Node, search: Annealing, patience: float) -> Iterator[list[Any]]:
         """Designs come in quick succession at first, so only the latest are handed over, now and then."""
@@ -80,15 +79,15 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         next_offer = 0
         search.aim_below(_best_cost(node))
         while not (search.exhausted or node.expired()):
-            if search.work >= self._allowance or search.steps - self._last_success > patience:
+            if not search.effort.remains() or search.steps - self._last_success > patience:
                 break
             if node.has_point and search.steps - max(self._last_success, search.cycle_start) >= search.cycle:
                 search.restart(node.x)
             if found := search.advance(node.expired):
                 pending, self._last_success = [found, *pending[:4]], search.steps
-            if pending and search.work >= next_offer:
+            if pending and search.effort.spent >= next_offer:
                 yield from self._offer(node, search, pending)
-                pending, next_offer = [], search.work + WORK_PER_SECOND
+                pending, next_offer = [], search.effort.spent + WORK_PER_SECOND
         yield from self._offer(node, search, pending)
 
     def _offer(self, node: bnc.Node, search: Annealing, designs: list[Found]) -> Iterator[list[Any]]:
@@ -101,19 +100,10 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
             capacities = [
                 options[j].capacity for options, j in zip(formulation.options, columns, strict=True)
             ]
-            flows = flows_over(network, capacities, balancing.known_paths(found.flows), _NodeDeadline(node))
+            flows = flows_over(network, capacities, balancing.known_paths(found.flows), node.deadline)
             if flows is not None or not formulation.is_large:
                 yield formulation.point(columns, flows or [0.0] * len(network.origins) * len(network.links))
         search.aim_below(_best_cost(node))
-
-
-class _NodeDeadline(Deadline):
-    def __init__(self, node: bnc.Node) -> None:
-        super().__init__()
-        self._node = node
-
-    def expired(self) -> bool:
-        return self._node.expired()
 
 
 def _best_cost(node: bnc.Node) -> float:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import bnc
 from exactlp import Deadline
-from exactlp.rationals import float_below
 from problems.broadband import obstacles
 from problems.broadband.confidence import risk
 from problems.broadband.design import Design
@@ -22,6 +19,7 @@ from problems.broadband.lagrangian import lagrangian_bound
 from problems.broadband.network import Link, Network, Option, checked_epsilon
 from problems.broadband.obstacles import Obstacle
 from problems.broadband.routing import decompose, shortest_flows
+from problems.user_constraints import UserPlugins
 from separators.confidence_cutset import ConfidenceCutset
 from separators.cutset import Cutset
 from separators.mir_cutset import MirCutset
@@ -64,41 +62,33 @@ def solve(
     "program". `plain` takes the paper's model as it stands. `start` may be a `Design`. The rest is as
     for `bnc.solve`.
     """
-    began = time.perf_counter()
-    time_limit = bnc.Settings(time_limit=settings.get("time_limit")).time_limit
-    formulation = Formulation(network, epsilon, plain=plain)
-    chosen = bnc.select_separators(separators, offered=_separators(formulation, separation))
-    plugins = [*formulation.constraints, *plugins]
-    if settings.get("heuristics", True):
-        plugins.append(DesignHeuristic(formulation, time_limit))
-    if isinstance(start, Design):
-        start = formulation.point_of(start)
-    looks_ahead = formulation.is_large and not settings.get("certificate")  # the LP would be slow to tell
-    if looks_ahead and (
-        cut := obstacles.narrow_cut(network, obstacles.largest_capacities(network), Deadline(0))
-    ):
-        result = bnc.Result(status="infeasible", bound_rigorous=True, seconds=time.perf_counter() - began)
-        return Plan(network, formulation.epsilon, result, obstacle=cut)
-    model, floor = formulation.model, None
-    if time_limit is not None:
-        if formulation.is_large:
-            floor = lagrangian_bound(formulation, Deadline(_BOUNDING_SHARE * time_limit))
-        settings["time_limit"] = max((1 - _FINISHING_SHARE) * time_limit - (time.perf_counter() - began), 0)
-    preparing = time.perf_counter() - began
-    result = bnc.solve(model, separators=chosen, plugins=plugins, start=start, **settings)
-    began = time.perf_counter() - preparing - result.seconds  # the search's own clock knows of compiling
-    if floor is not None and result.status != "infeasible" and (result.bound is None or result.bound < floor):
-        result = replace(result, bound=float_below(floor), bound_rigorous=True, bound_assumes=())
-    plan = Plan(network, formulation.epsilon, result)
-    spare = math.inf if time_limit is None else time_limit - (time.perf_counter() - began)
-    if result.incumbent is not None:
-        seconds = 0.1 if result.status == "interrupted" else _REROUTING_SECONDS
-        seconds = min(seconds, max(spare, 0.2))
-        plan = replace(plan, design=_design(formulation, result.incumbent, Deadline(seconds)))
-    elif result.status == "infeasible":
-        with suppress(KeyboardInterrupt):
-            plan = _explained(plan, Deadline(min(max(spare, 1.0), _EXPLAINING_SECONDS)))
-    return replace(plan, result=replace(plan.result, seconds=time.perf_counter() - began))
+    with bnc.Job(settings.get("time_limit")) as job:
+        user = UserPlugins.of(plugins, separators)
+        formulation = Formulation(network, epsilon, plain=plain, constrained=bool(user.constraints))
+        chosen = bnc.select_separators(user.separators, offered=_separators(formulation, separation))
+        plugins = [*formulation.constraints, *user.plugins]
+        if settings.get("heuristics", True):
+            plugins.append(DesignHeuristic(formulation, job.time_limit))
+        if isinstance(start, Design):
+            start = formulation.point_of(start)
+        looks_ahead = formulation.is_large and not settings.get("certificate")  # the LP would be slow to tell
+        if looks_ahead and (
+            cut := obstacles.narrow_cut(network, obstacles.largest_capacities(network), Deadline(0))
+        ):
+            result = bnc.Result(status="infeasible", bound_rigorous=True, seconds=job.elapsed())
+            return job.keep(Plan(network, formulation.epsilon, result, obstacle=cut))
+        model, floor, limit = formulation.model, None, job.time_limit or 0
+        if job.time_limit is not None and formulation.is_large:
+            floor = lagrangian_bound(formulation, job.deadline(_BOUNDING_SHARE * limit))
+        settings |= {"separators": chosen, "plugins": plugins, "start": start}
+        result = job.solve(model, reserve=_FINISHING_SHARE * limit, **settings)
+        plan = Plan(network, formulation.epsilon, result if floor is None else result.with_bound(floor))
+        if result.incumbent is not None:
+            plan = replace(plan, design=_design(formulation, result.incumbent, job))
+        elif result.status == "infeasible":
+            deadline = job.deadline(_EXPLAINING_SECONDS, least=1.0)
+            plan = replace(plan, obstacle=job.attempt(partial(_obstacle, plan, deadline)))
+        return job.keep(replace(plan, result=replace(plan.result, seconds=job.elapsed())))
 
 
 def sweep(network: Network, epsilons: Iterable[Any], **options: Any) -> list[Plan]:
@@ -109,12 +99,23 @@ def sweep(network: Network, epsilons: Iterable[Any], **options: Any) -> list[Pla
     for name in ("checkpoint", "resume", "certificate", "start", "debug_solution"):
         if options.pop(name, None) is not None:
             raise bnc.InputError(f"{name} belongs to one search, and cannot be used with several epsilons")
-    plans: list[Plan] = []
-    for epsilon in sorted(set(map(checked_epsilon, epsilons))):
-        plans.append(solve(network, epsilon, start=plans[-1].design if plans else None, **options))
-        if plans[-1].result.status == "interrupted":
-            break
-    return plans
+    user = UserPlugins.of(options.get("plugins", ()), options.get("separators"))
+    options |= {"plugins": user.plugins, "separators": user.separators}  # every search needs them whole
+    with bnc.Job() as job:
+        plans: list[Plan] = []
+        for epsilon in sorted(set(map(checked_epsilon, epsilons))):
+            last = plans[-1].design if plans else None
+            search = partial(job.call, solve, network, epsilon, start=last, **options)
+            plan = job.attempt(search) if plans else search()
+            if plan is None or (plan.result.status == "interrupted" and plan.design is None):
+                # The last design is reliable enough for a larger epsilon too.
+                cost = None if last is None else last.cost
+                result = bnc.Result(status="interrupted", objective=cost, maximize=False)
+                plan = Plan(network, epsilon, result, last)
+            plans = job.keep([*plans, plan])
+            if plan.result.status == "interrupted":
+                break
+        return plans
 
 
 def build_model(network: Network, epsilon: Any = "0.01", *, plain: bool = False) -> bnc.Model:
@@ -141,30 +142,36 @@ def _separators(formulation: Formulation, separation: str) -> list[bnc.Separator
     ]
 
 
-def _design(formulation: Formulation, candidate: bnc.Candidate, deadline: Deadline) -> Design:
-    """The candidate's design, with its routes shortened, and no link less reliable than its load demands."""
+def _design(formulation: Formulation, candidate: bnc.Candidate, job: bnc.Job) -> Design:
+    """The candidate's design. Unless a user's constraint might object, its routes are shortened, and no
+    link is left less reliable than its load demands."""
     network = formulation.network
     columns = formulation.chosen(candidate)
     taken = [options[column] for options, column in zip(formulation.options, columns, strict=True)]
     flows = None
-    if not formulation.is_large:
-        with suppress(KeyboardInterrupt):
-            flows = shortest_flows(network, [option.capacity for option in taken], deadline)
+    if not (formulation.is_large or formulation.constrained):
+        deadline = job.deadline(_REROUTING_SECONDS, least=0.2)
+        flows = job.attempt(partial(shortest_flows, network, [option.capacity for option in taken], deadline))
     design = Design(network, tuple(taken), decompose(network, flows or formulation.flows(candidate)))
-    safest = tuple(
-        max(
-            (other for other in link.options if other.cost == option.cost and other.capacity >= load),
-            key=lambda other: (other.probability, other.capacity),
-        )
-        for link, option, load in zip(network.links, taken, design.loads, strict=True)
-    )
-    design = replace(design, options=safest)
+    if not formulation.constrained:
+        design = replace(design, options=_safest_options(design))
     if faults := design.faults(formulation.epsilon):
         raise AssertionError(f"the search returned an unsound design: {faults[0]}")
     return design
 
 
-def _explained(plan: Plan, deadline: Deadline) -> Plan:
+def _safest_options(design: Design) -> tuple[Option, ...]:
+    """For each link, the most reliable option of the same cost that carries its load."""
+    return tuple(
+        max(
+            (other for other in link.options if other.cost == option.cost and other.capacity >= load),
+            key=lambda other: (other.probability, other.capacity),
+        )
+        for link, option, load in zip(design.network.links, design.options, design.loads, strict=True)
+    )
+
+
+def _obstacle(plan: Plan, deadline: Deadline) -> Obstacle | None:
     network, largest = plan.network, obstacles.largest_capacities(plan.network)
     obstacle = obstacles.narrow_cut(network, largest, deadline)
     obstacle = obstacle or obstacles.narrow_links(network, largest, deadline)
@@ -174,9 +181,7 @@ def _explained(plan: Plan, deadline: Deadline) -> Plan:
         # A user's own constraints can leave no design although the network has one.
         if safest is None or safest.confidence < 1 - plan.epsilon:
             obstacle = obstacles.low_confidence(network, plan.epsilon, safest, status == "optimal", deadline)
-        if status == "interrupted":
-            plan = replace(plan, result=replace(plan.result, status=status))
-    return replace(plan, obstacle=obstacle)
+    return obstacle
 
 
 def _safest_design(network: Network, deadline: Deadline) -> tuple[Design | None, str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from bnc.cli import printable
+from bnc.cli import bound_text, printable
 from problems.broadband.design import Design
 from problems.broadband.network import Option, shown
 
@@ -40,7 +40,7 @@ def sweep_table(plans: Sequence[Plan]) -> Table:
         risky = None if design is None else sum(option.probability < 1 for option in design.options)
         figures = (
             result.objective,
-            result.bound,
+            None if result.bound is None else float(bound_text(result.bound, maximize=False)),
             round(100 * result.gap, 2),
             design and design.confidence,
             risky,

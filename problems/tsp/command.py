@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,15 +37,19 @@ def _run(args: Namespace) -> int:
     options = search_options(args)
     if args.export:
         bnc.write(degree_model(instance), args.export)
-    cities, result = solve(instance, **options)
-    if cities is None:
-        return finish(args, result, solution=None)
-    picture = (lambda: plotting.png_bytes(_draw(instance, cities))) if plotting.available() else None
-    status = finish(args, result, solution={"tour": cities}, picture=picture)
-    if args.plot:
-        plotting.save_figure(_draw(instance, cities), args.plot)
-    print("tour:     ", *cities)
-    return status
+    with bnc.Job() as job:
+        cities, result = job.call(solve, instance, **options)
+        if cities is None:
+            return finish(args, result, solution=None)
+        draw = partial(_draw, instance, cities)
+        return finish(
+            args,
+            result,
+            solution={"tour": cities},
+            picture=(lambda: plotting.png_bytes(draw())) if plotting.available() else None,
+            files=[lambda: plotting.save_figure(draw(), args.plot)] if args.plot else [],
+            lines=[f"tour:      {' '.join(map(str, cities))}"],
+        )
 
 
 def _draw(instance: Instance, cities: list[int]) -> Figure:

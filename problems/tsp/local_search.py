@@ -9,6 +9,7 @@ from numba import njit
 
 import bnc
 from exactlp.rationals import Floats, Indices
+from problems.effort import portions
 from problems.tsp.instance import Instance
 
 _NEIGHBOURS = 8
@@ -37,10 +38,8 @@ class LocalSearch(bnc.Heuristic, built_in=True):
         guide = self._distances * (1 - self._as_matrix(node.x)) if node.has_point else self._distances
         tour = _nearest_neighbour(guide, int(node.rng.integers(size)))
         kicks = 3 * size if node.has_point else size  # the LP's edges are by far the better start
-        while kicks > 0 and not node.expired():
-            batch = min(kicks, _CITY_KICKS_PER_CALL // size)
+        for batch in portions(kicks, max(1, _CITY_KICKS_PER_CALL // size), node.expired):
             _improve(tour, self._distances, self._near, node.rng.random((batch, 3)))
-            kicks -= batch
         x = np.zeros(len(self._instance.ends))
         x[self._instance.edge(tour, np.roll(tour, 1))] = 1
         yield x

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,12 +58,18 @@ class _Connected(bnc.LazyConstraint, built_in=True):
 
 def solve(instance: Instance, *, separators: Any = None, plugins: Any = (), **settings: Any) -> Tour:
     """The shortest tour. The keywords are those of `bnc.solve`."""
-    subtour = Subtour(instance.size, instance.ends)
-    chosen = bnc.select_separators(["subtour", "zero-half"] if separators is None else separators, [subtour])
-    ours = [subtour if subtour in chosen else _Connected(subtour), LocalSearch(instance)]
-    settings.setdefault("heuristics", bool(instance.fixed_edges))  # the general ones know nothing of tours
-    result = bnc.solve(degree_model(instance), separators=chosen, plugins=[*ours, *plugins], **settings)
-    return Tour(None if result.x is None else _walk(instance, result.x), result)
+    with bnc.Job(settings.get("time_limit")) as job:
+        subtour = Subtour(instance.size, instance.ends)
+        chosen = bnc.select_separators(
+            ["subtour", "zero-half"] if separators is None else separators, [subtour]
+        )
+        ours = [subtour if subtour in chosen else _Connected(subtour), LocalSearch(instance)]
+        settings.setdefault(
+            "heuristics", bool(instance.fixed_edges)
+        )  # the general ones know nothing of tours
+        result = job.solve(degree_model(instance), separators=chosen, plugins=[*ours, *plugins], **settings)
+        cities = None if result.x is None else _walk(instance, result.x)
+        return job.keep(Tour(cities, replace(result, seconds=job.elapsed())))
 
 
 def _walk(instance: Instance, x: np.ndarray) -> list[int]:

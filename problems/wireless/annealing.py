@@ -15,13 +15,15 @@ from gmpy2 import mpq
 
 import bnc
 from exactlp.rationals import Floats, Indices
+from problems.effort import Effort
 from problems.wireless.annealing_kernel import Landscape, State, anneal
 from problems.wireless.plan import Plan, serve
 from problems.wireless.problem import Problem, Services
 from problems.wireless.signals import SLACK
 
-# Work is counted in operations of a few nanoseconds, so that the same seed gives the same search.
+# Work is counted in operations of a few nanoseconds.
 _SLICE = 5_000_000
+_LARGEST_GRANT = 20 * _SLICE
 #: A population shrinks, down to `_FEWEST`, where its founding would take more work than this.
 _FOUNDING_WORK, _FEWEST = 2_500_000_000, 8
 #: Plans closer than this, per emitter, compete for one place.
@@ -31,14 +33,6 @@ _STALE = 60
 #: Annealing goes on for this many times the work that its last improvement had taken.
 _PATIENCE = 3
 _CONTINUOUS_STEPS = 128
-
-
-@dataclass
-class Effort:
-    """The work of the exact search, of which annealing gets `share` times as much."""
-
-    share: float
-    work: int = 0
 
 
 class _Regime(NamedTuple):
@@ -85,19 +79,19 @@ class Annealing(bnc.Heuristic, built_in=True):
         self._regime = _MANY_SHORT if is_plain else _EVER_LONGER
         founding = self._regime.sweeps * problem.emitters * self._per_move
         self._size = min(max(_FOUNDING_WORK // founding, _FEWEST), self._regime.members)
-        self._work, self._granted = 0, min(min(self._size, problem.emitters) * founding, 20 * _SLICE)
+        self._effort.grant(min(min(self._size, problem.emitters) * founding, _LARGEST_GRANT))
         self._members: list[_Member] = []
         self._cooling: _Cooling | None = None
         self._stale = 0
 
     def propose(self, node: bnc.Node) -> Iterator[Any]:
-        while self._work < max(self._granted, self._effort.share * self._effort.work) and not node.expired():
+        while self._effort.remains() and not node.expired():
             known = 0 if node.incumbent is None else node.incumbent.objective
             if known >= node.bound:
                 return
             plan = self.slice(node.rng, float(known))
             if plan is not None and plan.revenue > known:
-                self._granted = max(self._granted, min(_PATIENCE * self._work, self._work + 20 * _SLICE))
+                self._effort.grant(min((_PATIENCE - 1) * self._effort.spent, _LARGEST_GRANT))
                 yield self._encode(plan)
 
     def slice(self, rng: np.random.Generator, to_beat: float) -> Plan | None:
@@ -109,7 +103,7 @@ class Annealing(bnc.Heuristic, built_in=True):
         scale = max(self._land.revenue.sum() / self._problem.emitters, 1e-300)
         draws, before = rng.random((len(emitters), 3)), cooling.best
         cooling.best = anneal(self._land, self._state, emitters, scale * temperatures, draws, before)
-        self._work += len(emitters) * self._per_move + 30_000
+        self._effort.spent += len(emitters) * self._per_move + 30_000
         if not len(cooling.emitters):
             self._admit(_Member(cooling.best, self._state.best_steps.flatten()))
             self._cooling = None

@@ -161,7 +161,7 @@ def _over_fractions(
             return _over_fractions(problem, services, None, deadline)
         for k in _worst_per_server(problem, services, powers, failing).tolist():
             active.append(k)
-            rows.append(_exact_row(problem, services.take([k])))
+            rows.append(exact_row(problem, services.take([k])))
         scales = [max(1, *map(abs, row)) for row in rows]
         program = Program(
             Rationals(np.ones(size)),
@@ -182,7 +182,7 @@ def _over_fractions(
     return Answer(powers)
 
 
-def _exact_row(problem: Problem, service: Services) -> list[Rational]:
+def exact_row(problem: Problem, service: Services) -> list[Rational]:
     """The row whose product with the fractions of full power must reach 1."""
     threshold, first = problem.threshold(service.profile[0]), service.channel[0] * problem.transmitters
     useful = problem.windows.useful(service.receiver, service.server)[0]

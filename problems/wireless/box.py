@@ -19,8 +19,8 @@ from gmpy2 import mpq
 import bnc
 from exactlp import Deadline
 from exactlp.rationals import Flags, Indices, Rational, float_above
+from problems.effort import Effort
 from problems.wireless import box_kernel
-from problems.wireless.annealing import Effort
 from problems.wireless.assignment import find_powers, overload
 from problems.wireless.bandwidth import bandwidth_bound
 from problems.wireless.box_model import BoxModel
@@ -42,15 +42,6 @@ class _Box(NamedTuple):
     last: Indices
 
 
-class _NodeDeadline(Deadline):
-    def __init__(self, node: bnc.Node) -> None:
-        super().__init__()
-        self._node = node
-
-    def expired(self) -> bool:
-        return self._node.expired()
-
-
 class PowerBoxes(bnc.Relaxation, built_in=True):
     name = "power-box"
 
@@ -60,14 +51,20 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         self._searched = 0
         self._codes = problem.codes(problem.services)
         self._unit, self._revenue = _whole_revenues(problem.network.revenue)
-        self._top_group = problem.transmitters if _raising_never_hurts(problem) else 0
+        # A user's lazy constraint may forbid the raised levels. It cannot speak of continuous powers.
+        may_raise = _raising_never_hurts(problem) and not (space.constrained and problem.levels)
+        self._top_group = problem.transmitters if may_raise else 0
         #: Sets of services, by position, that no powers serve together. Only a cache.
         self._conflicts: list[Indices] = []
 
     def bound(self, node: bnc.Node) -> bnc.Bound:
-        problem, space = self._problem, self._space
+        space = self._space
         lower, upper = node.lower.astype(np.int64), node.upper.astype(np.int64)
-        box = _Box(lower[space.steps], upper[space.steps], lower[space.codes], upper[space.codes])
+        first, last = (
+            np.maximum(lower[space.codes], lower[space.served]),
+            upper[space.codes] * upper[space.served],
+        )
+        box = _Box(lower[space.steps], upper[space.steps], first, last)
         known = mpq(-1) * self._unit if node.incumbent is None else mpq(node.incumbent.objective)
         possible = self._possible(box)
         ceiling = self._ceiling(box, possible, known)
@@ -90,20 +87,40 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         if tree is not None:
             limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit + 1 - self._searched)
             cutoff = int(known // self._unit)
-            left, stuck, nodes, work = box_kernel.search(tree, box.lower, box.upper, cutoff, _BUDGET, limit)
-            self._effort.work += work
+            tree, bonus = self._with_forced_receivers(tree, box)
+            left, stuck, nodes, work = box_kernel.search(
+                tree, box.lower, box.upper, cutoff + bonus, _BUDGET, limit
+            )
+            self._effort.earn(work)
             self._searched += max(nodes - 1, 0)
-            if stuck and (plan := serve(problem, space.powers_at(left[-1][1]))).revenue > known:
+            if stuck and (plan := self._plan_at(left[-1][1], box, possible)) and plan.revenue > known:
                 best = plan
             children = [
-                self._child(box, low, high, min(ceiling, top * self._unit)) for low, high, top in left
+                self._child(box, low, high, min(ceiling, (top - bonus) * self._unit))
+                for low, high, top in left
             ]
             if best is not None or len(children) != 1 or children[0].changes:
                 return answer(children[::-1])
-        outcome = self._settle(box, possible, ceiling, _NodeDeadline(node))
+        outcome = self._settle(box, possible, ceiling, node.deadline)
         if isinstance(outcome, Plan):
             best, outcome = outcome if outcome.revenue > known else None, []
         return answer(outcome)
+
+    def _with_forced_receivers(self, tree: box_kernel.Subtree, box: _Box) -> tuple[box_kernel.Subtree, int]:
+        """Each receiver that must be served gets a bonus above all revenue. Also returns their sum."""
+        forced, bonus = box.first > 0, int(self._revenue.sum()) + 1
+        total = bonus * int(forced.sum())
+        if not self._space.constrained or total >= 2**60:
+            return tree, 0
+        return tree._replace(revenue=tree.revenue + bonus * forced), total
+
+    def _plan_at(self, steps: Indices, box: _Box, possible: Indices) -> Plan | None:
+        """The plan with these powers. A user's lazy constraint may refuse one that leaves the box."""
+        powers = self._space.powers_at(steps)
+        if not self._space.constrained:
+            return serve(self._problem, powers)
+        plan = serve(self._problem, powers, among=self._problem.services.take(possible))
+        return plan if np.isin(np.flatnonzero(box.first), plan.services.receiver).all() else None
 
     def _possible(self, box: _Box) -> Indices:
         """The services that may pass somewhere in the box, as positions in the problem's."""
@@ -113,7 +130,7 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         possible &= (box.first[services.receiver] <= self._codes) & (
             self._codes <= box.last[services.receiver]
         )
-        self._effort.work += 10 * services.size + 3 * problem.receivers * problem.emitters + 30_000
+        self._effort.earn(10 * services.size + 3 * problem.receivers * problem.emitters + 30_000)
         return np.flatnonzero(possible)
 
     def _ceiling(self, box: _Box, possible: Indices, known: Rational) -> Rational:
@@ -137,7 +154,7 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
                 left[droppable] -= cost
         ceiling = total * self._unit
         if problem.bandwidth is not None and ceiling > known:
-            self._effort.work += 30 * len(possible)
+            self._effort.earn(30 * len(possible))
             value = bandwidth_bound(problem, problem.services.take(possible), forced, max(float(known), 0))
             if math.isfinite(value):
                 is_lattice = self._revenue.sum() < 2**49
@@ -159,7 +176,7 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         rows = problem.weights(services)
         weights = np.zeros((services.size, problem.channels, problem.transmitters))
         weights[np.arange(services.size), services.channel] = rows + SLACK * np.abs(rows)
-        self._effort.work += weights.size
+        self._effort.earn(weights.size)
         return box_kernel.Subtree(
             weights.reshape(services.size, problem.emitters),
             problem.thresholds[services.profile] * (1 - SLACK),

@@ -3,6 +3,7 @@
 It has no rows. Its variables are a step for each emitter, and for each receiver the code of its service and
 whether it is served. With continuous powers a step is a cell of a fine grid, which serves only to branch on.
 The plan's exact powers then follow as further variables. They are a witness that spares the check an LP.
+No row ties a witness to its cell or to the services, so a user's lazy constraint cannot speak of either.
 """
 
 from __future__ import annotations
@@ -17,23 +18,30 @@ from gmpy2 import mpq
 import bnc
 from exactlp import Rationals
 from exactlp.rationals import Floats, Indices
+from problems.user_constraints import LazyRows
 from problems.wireless.assignment import find_powers, overload
 from problems.wireless.plan import Plan
 from problems.wireless.problem import Powers, Problem
 
 _CELLS = 1 << 16
+_ONLY_SERVICES = (
+    "with continuous powers, the power-box search takes a lazy constraint only if it yields rows on the "
+    "variables service_T and served_T; use --method big-m"
+)
 
 
 class BoxModel(bnc.LazyConstraint, built_in=True):
     name = "sir"
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, constrained: bool = False) -> None:
         self.problem = problem
+        #: Whether a user's lazy constraint is present.
+        self.constrained = constrained
         self.fingerprint = problem.fingerprint
         emitters, receivers = problem.emitters, problem.receivers
         self.steps = slice(0, emitters)
         self.codes = slice(emitters, emitters + receivers)
-        self._served = slice(emitters + receivers, emitters + 2 * receivers)
+        self.served = slice(emitters + receivers, emitters + 2 * receivers)
         self._witness = slice(emitters + 2 * receivers, None)
 
     @cached_property
@@ -79,7 +87,7 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
     def decode(self, candidate: bnc.Candidate) -> Plan | None:
         """The plan that a point stands for; None if it is no solution."""
         problem, whole = self.problem, candidate.x.astype(np.int64)
-        if not np.array_equal(whole[self.codes] > 0, whole[self._served]):
+        if not np.array_equal(whole[self.codes] > 0, whole[self.served]):
             return None
         services = problem.decode(whole[self.codes])
         if overload(problem, services) is not None:
@@ -91,8 +99,32 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
         )
         if not problem.passes(services, powers).all():
             powers = None if problem.levels else find_powers(problem, services, minimal=False).powers
+            if powers is not None and self.constrained:  # the constraint would judge the wrong powers
+                raise bnc.InputError(_ONLY_SERVICES)
         return None if powers is None else Plan(problem, powers, services)
 
     def check(self, candidate: bnc.Candidate) -> Iterator[Any]:
         if self.decode(candidate) is None:
             yield bnc.REJECT
+
+
+class ServiceRows(LazyRows, built_in=True):
+    """With continuous powers: branches on the services of a refused plan, and on nothing else."""
+
+    def __init__(self, space: BoxModel) -> None:
+        self._space = space
+
+    def propagate(self, node: bnc.Node) -> Iterator[bnc.Tighten]:
+        self._require_services(node)
+        return super().propagate(node)
+
+    def branch(self, node: bnc.Node) -> int | list[bnc.Child]:
+        self._require_services(node)
+        if (choice := super().branch(node)) is None:
+            raise bnc.InputError(_ONLY_SERVICES)
+        return choice
+
+    def _require_services(self, node: bnc.Node) -> None:
+        for cut in node.lazy_rows[self._seen :]:
+            if ((cut.indices < self._space.codes.start) | (cut.indices >= self._space.served.stop)).any():
+                raise bnc.InputError(_ONLY_SERVICES)

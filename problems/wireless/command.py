@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +20,14 @@ from bnc.cli import (
     printable,
     say,
     search_options,
+    write_all,
     write_json,
 )
 from problems import plotting, wireless
 from problems.tables import add_table_options, table_options
 
 if TYPE_CHECKING:
-    from problems.wireless import Audit, Network, Plan, Problem
+    from problems.wireless import Audit, Design, Network, Plan, Problem
 
 _MODELS = ("free-space", "hata-urban", "hata-suburban", "hata-open", "cost231")
 _DBM_IN = {"dBm": 0, "dBW": 30, "dBkW": 60}
@@ -101,6 +103,10 @@ def _run(args: Namespace) -> int:
     if args.export:
         method = "auto" if args.method == "pap" else args.method
         bnc.write(wireless.build_model(problem, method=method, single_covers=args.single_covers), args.export)
+    if args.plugin and (args.audit or args.servers):
+        warnings.warn(
+            "--plugin goes unused: --audit and --method pap do not search", bnc.Notice, stacklevel=1
+        )
     if args.audit:
         return _audit(args, wireless.read_plan(args.audit, problem))
     if args.servers:
@@ -108,9 +114,12 @@ def _run(args: Namespace) -> int:
     start = None if args.start is None else wireless.read_plan(args.start, problem)
     args.start = None  # a plan, and no solution file
     options = search_options(args)
-    design = wireless.solve(
-        problem, method=args.method, single_covers=args.single_covers, start=start, **options
-    )
+    options |= {"method": args.method, "single_covers": args.single_covers, "start": start}
+    with bnc.Job() as job:
+        return _report(args, job.call(wireless.solve, problem, **options))
+
+
+def _report(args: Namespace, design: Design) -> int:
     stages = [
         {"levels": stage.levels, "inherited_cuts": stage.inherited_cuts}
         | {key: stage.result.to_json()[key] for key in ("status", "objective", "bound", "nodes", "seconds")}
@@ -168,38 +177,38 @@ def _assign_powers(args: Namespace, given: Plan) -> int:
     if plan is not None:
         total = plan.total_power
     result = bnc.Result(status=status, objective=total, seconds=time.perf_counter() - started)
-    code = _finish(args, result, plan, {"method": "pap"})
-    if total:
-        say(args, [f"total:     {to_decibels(total):.4f} dBm; the objective is in mW"])
-    return code
+    lines = [f"total:     {to_decibels(total):.4f} dBm; the objective is in mW"] if total else []
+    return _finish(args, result, plan, {"method": "pap"}, lines)
 
 
-def _finish(args: Namespace, result: bnc.Result, plan: Plan | None, extra: dict[str, Any]) -> int:
+def _finish(
+    args: Namespace, result: bnc.Result, plan: Plan | None, extra: dict[str, Any], last: Sequence[str] = ()
+) -> int:
     if plan is None:
         return finish(args, result, solution=None, extra=extra)
     counts = {"served": plan.services.size, "receivers": plan.problem.receivers}
     picture = (lambda: plotting.png_bytes(wireless.coverage_map(plan))) if plotting.available() else None
-    try:
-        code = finish(args, result, solution=plan.to_json(), extra=extra | counts, picture=picture)
-    finally:
-        _save(args, plan)
-    say(
+    lines = [
+        f"method:    {extra['method']}",
+        "served:    {served} of {receivers}, checked exactly".format(**counts),
+    ]
+    lines += [*([] if args.quiet else _powers(plan)), *last]
+    return finish(
         args,
-        [
-            f"method:    {extra['method']}",
-            "served:    {served} of {receivers}, checked exactly".format(**counts),
-        ],
+        result,
+        solution=plan.to_json(),
+        extra=extra | counts,
+        picture=picture,
+        files=_files(args, plan),
+        lines=lines,
     )
-    if not args.quiet:
-        say(args, _powers(plan))
-    return code
 
 
-def _save(args: Namespace, plan: Plan) -> None:
+def _files(args: Namespace, plan: Plan) -> Iterator[Callable[[], object]]:
     if args.plan:
-        wireless.write_plan(plan, args.plan)
+        yield partial(wireless.write_plan, plan, args.plan)
     if args.plot:
-        wireless.coverage_map(plan, args.plot)
+        yield partial(wireless.coverage_map, plan, args.plot)
 
 
 def _powers(plan: Plan) -> Iterator[str]:
@@ -222,15 +231,15 @@ def _powers(plan: Plan) -> Iterator[str]:
 def _audit(args: Namespace, plan: Plan) -> int:
     started = time.perf_counter()
     verdict = wireless.audit(plan, **({} if args.time_limit is None else {"time_limit": args.time_limit}))
-    args.finished = True
+    steps: list[Callable[[], object]] = [partial(say, args, _findings(verdict)), *_files(args, plan)]
     if args.json:
         status = "feasible" if verdict.passed else "infeasible"
         result = bnc.Result(
             status=status, objective=verdict.served_revenue, seconds=time.perf_counter() - started
         )
-        write_json(args.json, result.to_json() | {"solution": plan.to_json(), "audit": verdict.to_json()})
-    say(args, _findings(verdict))
-    _save(args, plan)
+        content = result.to_json() | {"solution": plan.to_json(), "audit": verdict.to_json()}
+        steps.append(partial(write_json, args.json, content))
+    write_all(args, steps)
     return 0 if verdict.passed else 1
 
 

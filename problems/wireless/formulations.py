@@ -19,7 +19,7 @@ from scipy import sparse
 import bnc
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Floats, Indices
-from problems.wireless.assignment import find_powers, negative_cycles
+from problems.wireless.assignment import exact_row, find_powers, negative_cycles
 from problems.wireless.covers import SirCovers
 from problems.wireless.plan import Plan, serve
 from problems.wireless.problem import Powers, Problem
@@ -43,7 +43,13 @@ class Formulation(bnc.LazyConstraint, built_in=True):
     name = "sir"
 
     def __init__(
-        self, problem: Problem, method: str, *, single_covers: bool = False, steps: Indices | None = None
+        self,
+        problem: Problem,
+        method: str,
+        *,
+        single_covers: bool = False,
+        steps: Indices | None = None,
+        constrained: bool = False,
     ) -> None:
         self.problem, self.fingerprint = problem, problem.fingerprint
         self._has_singles = single_covers or method == "power-indexed"
@@ -54,6 +60,8 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         self._p = slice(self._z.stop, self._z.stop + problem.emitters * has_p)
         self._size, self._has_p = self._p.stop, has_p
         self._method = method
+        # A user's lazy constraint judges big-M's p, so those very powers must serve.
+        self._keeps_p = constrained and method == "big-m"
         self._require_room(services * problem.transmitters)
         self.covers = SirCovers(problem, self._steps) if has_z else None
 
@@ -182,10 +190,15 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             problem, np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0
         )
 
+    def _powers_of(self, candidate: bnc.Candidate) -> Powers:
+        if self._keeps_p:
+            return [mpq(power) for power in candidate.exact.take(self._p).tolist()]
+        return self.powers_near(candidate.x)
+
     def decode(self, candidate: bnc.Candidate) -> Plan | None:
         problem = self.problem
         services = problem.services.take(candidate.x[: self._z.start] == 1)
-        powers: Powers | None = self.powers_near(candidate.x)
+        powers: Powers | None = self._powers_of(candidate)
         if powers is None or not problem.passes(services, powers).all():
             powers = find_powers(problem, services, minimal=False).powers
         return None if powers is None else Plan(problem, powers, services)
@@ -197,14 +210,24 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             return
         problem = self.problem
         chosen = np.flatnonzero(candidate.x[: self._z.start])
-        if problem.passes(problem.services.take(chosen), self.powers_near(candidate.x)).all():
+        passing = problem.passes(problem.services.take(chosen), self._powers_of(candidate))
+        if passing.all():
             return
+        if self._keeps_p:
+            yield from map(self._exact_big_m, chosen[~passing].tolist())
         for _ in range(_CONFLICTS_PER_CHECK):
             conflict = find_powers(problem, problem.services.take(chosen)).conflict
             if conflict is None:
                 return
             yield bnc.Cut(chosen[conflict], np.ones(len(conflict)), upper=len(conflict) - 1)
             chosen = np.delete(chosen, conflict)
+
+    def _exact_big_m(self, service: int) -> bnc.Cut:
+        """The service's row in rationals, divided by its M."""
+        row = exact_row(self.problem, self.problem.services.take([service]))
+        big = 1 - sum((min(weight, 0) for weight in row), mpq(0))
+        indices = [service, *range(self._p.start, self._p.stop)]
+        return bnc.Cut(indices, [-1, *(weight / big for weight in row)], lower=1 / big - 1)
 
 
 class PowerRounding(bnc.Heuristic, built_in=True):

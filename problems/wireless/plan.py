@@ -89,12 +89,14 @@ def empty_plan(problem: Problem) -> Plan:
     return Plan(problem, [off(problem)] * problem.emitters, Services.of([]))
 
 
-def serve(problem: Problem, powers: Powers, preferred: Indices | None = None) -> Plan:
+def serve(
+    problem: Problem, powers: Powers, preferred: Indices | None = None, among: Services | None = None
+) -> Plan:
     """Serve whom these powers can, exactly. Where bandwidth is short, the choice is greedy.
 
-    `preferred` holds a code per receiver, and these services go first.
+    `preferred` holds a code per receiver, and these services go first. `among` limits the services.
     """
-    services, fractions = problem.services, problem.fractions(powers)
+    services, fractions = problem.services if among is None else among, problem.fractions(powers)
     margins = problem.margins(services, fractions, fractions)
     needed = np.ones(problem.receivers)
     if problem.bandwidth is None:  # then only each receiver's best service matters

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import time
+import warnings
 from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 import bnc
 from exactlp.rationals import Indices
+from problems.wireless.formulations import Formulation
+from problems.wireless.plan import Plan
 from problems.wireless.problem import Problem
 
 _STAGE_SIZES = (2, 4, 6)
+#: Saving takes one part in this many of the time at most.
+_SAVING_PARTS = 20
 
 
 def stage_steps(problem: Problem) -> list[Indices]:
@@ -45,3 +53,45 @@ class Inherited(bnc.Separator, built_in=True):
             entries = violated[self._rows]
             indptr = np.append(0, np.cumsum(np.diff(cuts.indptr)[violated]))
             yield bnc.CutBatch(indptr, cuts.indices[entries], cuts.data[entries], upper=cuts.upper[violated])
+
+
+class EarlyCheckpoint(bnc.Listener, built_in=True):
+    """Keeps a checkpoint through the stages before the last.
+
+    Their trees hold for fewer levels only. So the checkpoint is of the `whole` model, with the best plan so
+    far and an open root. Set `stage` to the formulation that is being searched.
+    """
+
+    name = "early-checkpoint"
+    stage: Formulation
+
+    def __init__(self, path: Any, whole: Formulation, plan: Plan) -> None:
+        self._path, self._whole, self._model = path, whole, whole.model()
+        self._saved, self._due = plan.revenue, 0.0
+        self._write(plan)
+
+    def notify(self, event: bnc.Event) -> None:
+        is_due = event.kind == "end" or time.perf_counter() >= self._due
+        if is_due and event.incumbent is not None and event.incumbent.objective > self._saved:
+            plan = self.stage.decode(event.incumbent)
+            assert plan is not None
+            self.save(plan)
+
+    def save(self, plan: Plan) -> None:
+        try:
+            self._write(plan)
+        except bnc.InputError as error:
+            warnings.warn(f"the checkpoint was not written: {error}", bnc.Notice, stacklevel=1)
+
+    def _write(self, plan: Plan) -> None:
+        began, whole = time.perf_counter(), self._whole
+        result = bnc.solve(
+            self._model,
+            separators=[],
+            plugins=[whole],
+            start=whole.encode(plan),
+            time_limit=0,
+            checkpoint=self._path,
+        )
+        self._saved = result.objective or Fraction(0)
+        self._due = began + _SAVING_PARTS * (time.perf_counter() - began)

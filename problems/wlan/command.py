@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bnc
-from bnc.cli import Command, add_search_options, finish, output_path, printable, say, search_options
+from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
 from bnc.io import csv_text, write_whole
 from problems import plotting, wlan
 from problems.tables import add_table_options, table_options
 from problems.wlan.choices import MEMORY_MB, METHODS, OBJECTIVES, SPELLINGS
 
 if TYPE_CHECKING:
-    from problems.wlan import Instance, Plan
+    from problems.wlan import Instance, Outcome, Plan
 
 _COVER_SECONDS = 5.0
 _COVER_NODES = 500
@@ -63,32 +62,45 @@ def run(args: Namespace) -> int:
     options = search_options(args)
     if args.export:
         bnc.write(wlan.linearise(instance, restricted=args.method == "restricted", **goal), args.export)
-    outcome = wlan.solve(instance, method=args.method, equalities=args.equalities, **goal, **options)
-    plan, result = outcome.plan, outcome.result
-    if result.status != "interrupted":
-        result = dataclasses.replace(result, status="interrupted")
-        with suppress(KeyboardInterrupt):  # the plan must outlive a Ctrl-C in its baseline
-            seconds = (
-                _COVER_SECONDS if args.time_limit is None else min(_COVER_SECONDS, 0.2 + args.time_limit / 20)
-            )
-            cover = wlan.minimum_cover(instance, time_limit=seconds, node_limit=_COVER_NODES)
+    with bnc.Job() as job:
+        outcome = job.call(
+            wlan.solve, instance, method=args.method, equalities=args.equalities, **goal, **options
+        )
+        seconds = (
+            _COVER_SECONDS if args.time_limit is None else min(_COVER_SECONDS, 0.2 + args.time_limit / 20)
+        )
+        cover = job.attempt(
+            partial(wlan.minimum_cover, instance, time_limit=seconds, node_limit=_COVER_NODES)
+        )
+        if cover is not None and cover.plan is not None:
             others["minimum cover" if cover.result.status == "optimal" else "smallest cover found"] = (
                 cover.plan
             )
-            result = result if cover.result.status == "interrupted" else outcome.result
+        return _report(args, instance, outcome, others)
 
-    figures = {name: value for name, value in plan.to_json().items() if name != "sites"}
+
+def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[str, Plan]) -> int:
+    plan = outcome.plan
     baselines = {name.replace(" ", "_"): other.to_json() for name, other in others.items()}
-    unreached = int((~instance.reached).sum())
-    extra = {"method": outcome.method, **figures, "unreached": unreached, "baselines": baselines}
-    picture = (lambda: plotting.png_bytes(wlan.draw(instance, plan))) if plotting.available() else None
-    with ExitStack() as steps:  # each file is written even if another cannot be
-        if args.plot:
-            steps.callback(lambda: plotting.save_figure(wlan.draw(instance, plan), args.plot))
-        if args.shares:
-            steps.callback(lambda: write_whole(args.shares, csv_text(_share_rows(instance, plan))))
-        steps.callback(say, args, _comparison(instance, outcome.method, {"plan": plan} | others))
-        return finish(args, result, solution={"sites": list(plan.sites)}, extra=extra, picture=picture)
+    extra = {"method": outcome.method, "unreached": int((~instance.reached).sum()), "baselines": baselines}
+    if plan is None:
+        return finish(
+            args, outcome.result, solution=None, extra=extra, lines=[f"method:    {outcome.method}"]
+        )
+    files = []
+    if args.shares:
+        files.append(lambda: write_whole(args.shares, csv_text(_share_rows(instance, plan))))
+    if args.plot:
+        files.append(lambda: plotting.save_figure(wlan.draw(instance, plan), args.plot))
+    return finish(
+        args,
+        outcome.result,
+        solution={"sites": list(plan.sites)},
+        extra=extra | {name: value for name, value in plan.to_json().items() if name != "sites"},
+        picture=(lambda: plotting.png_bytes(wlan.draw(instance, plan))) if plotting.available() else None,
+        files=files,
+        lines=_comparison(instance, outcome.method, {"plan": plan} | others),
+    )
 
 
 def _instance(args: Namespace) -> Instance:

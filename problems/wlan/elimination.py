@@ -114,7 +114,8 @@ class Elimination(SiteBound, built_in=True):
         ]
         unsolved = [pair for pair in pieces if not pair[1].solved]
         unfinished = [pair for pair in unsolved if gaps[problem.part[pair[1].widest]]]
-        return Estimate(bound, plan, (unfinished or unsolved or pieces)[0][1].widest), unfinished
+        branching = unfinished or unsolved or pieces  # none if no free site covers a point
+        return Estimate(bound, plan, branching[0][1].widest if branching else None), unfinished
 
     def _forget(self) -> None:
         if sum(map(len, self._known)) > _REMEMBERED_TERMS:

@@ -38,7 +38,11 @@ class Enumeration(SiteBound, built_in=True):
         if top == FORBIDDEN:
             return Estimate(None)
         # Each term is rounded up by less than a unit, so the true best is among these.
-        close = [total.entries.argmax()] if bottleneck else np.flatnonzero(total.entries > top - len(terms))
+        close = (
+            [total.entries.argmax()]
+            if bottleneck
+            else np.flatnonzero(total.entries > top - max(len(terms), 1))
+        )
         found = []
         for choice in close:
             if expired():

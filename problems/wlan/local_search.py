@@ -10,6 +10,7 @@ import numpy as np
 
 import bnc
 from exactlp.rationals import Flags
+from problems.effort import portions
 from problems.wlan.instance import compressed
 from problems.wlan.moves import Landscape, Walk, anneal, flip, gains
 from problems.wlan.problem import Problem
@@ -89,10 +90,8 @@ def annealed(
     sites = len(land.candidates)
     work = min(_MOST_WORK, 300 * (sites * (100 + sites) + 4 * len(land.site_groups))) // _STAGES
     for temperature in heat * np.geomspace(1, 0.03, _STAGES):
-        for done in range(0, work, _WORK_PER_CALL):
-            if not expired():
-                seed = int(rng.integers(2**31))
-                anneal(land, walk, best, scores, temperature, min(work - done, _WORK_PER_CALL), seed)
+        for portion in portions(work, _WORK_PER_CALL, expired):
+            anneal(land, walk, best, scores, temperature, portion, int(rng.integers(2**31)))
     return best, walk.on
 
 
@@ -135,6 +134,8 @@ class LocalSearch(bnc.Heuristic, built_in=True):
             best = known if best is None else problem.best_of(known, best)
         assert best is not None
         yield best
+        if problem.constrained and node.incumbent is None:
+            yield problem.useful
         for _ in range(self.rounds if first else 1):
             if node.expired():
                 return

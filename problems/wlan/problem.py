@@ -2,7 +2,8 @@
 
 Capacity, fairness and the quadratic objective never fall when a site is dropped whose points all stay
 covered: no crowd grows, and such a site's q_jk sum to -1 or less. So some optimal plan is *lean*: each
-of its sites covers a point that no other does. The searches look at lean plans only.
+of its sites covers a point that no other does. The searches look at lean plans only, unless the
+problem is `constrained`: a user's lazy constraint may forbid every lean plan.
 """
 
 from __future__ import annotations
@@ -25,7 +26,14 @@ _LARGEST_CHARGE = 10**12
 
 
 class Problem:
-    def __init__(self, instance: Instance, objective: str, cover: bool = False, alpha: object = None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        objective: str,
+        cover: bool = False,
+        alpha: object = None,
+        constrained: bool = False,
+    ) -> None:
         if objective not in OBJECTIVES:
             raise InputError(f"--objective must be one of {', '.join(OBJECTIVES)}, not {objective!r}")
         if objective == "tradeoff" and alpha is None:
@@ -35,7 +43,10 @@ class Problem:
         self.instance, self.groups, self.objective = instance, instance.groups, objective
         self.cover = bool(cover) or objective == "fairness"
         self.pairwise = objective in ("quadratic", "tradeoff")
-        self.lean = objective != "tradeoff"
+        self.constrained = constrained
+        #: Whether two sites affect each other only where they share a point.
+        self.is_local = objective != "tradeoff"
+        self.lean = self.is_local and not constrained
         self.num_sites = len(instance.sites)
         #: What each site earns by itself, in a pairwise objective.
         self.linear: list[Rational] = [mpq(int(size > 0)) for size in self.groups.size.tolist()]
@@ -87,7 +98,7 @@ class Problem:
     @cached_property
     def part(self) -> Indices:
         """A label per site. Sites of different parts do not affect each other."""
-        if self.objective == "tradeoff":
+        if not self.lean:
             return np.zeros(self.num_sites, dtype=int)
         labels = connected_components(self.groups.overlap > 0, directed=False)[1]
         labels[self.groups.size == 0] = labels[self.groups.size.argmax()]
@@ -99,8 +110,13 @@ class Problem:
 
     @cached_property
     def useful(self) -> Flags:
-        """The sites worth a look: not those that cover nothing, and of equal sites only the cheapest."""
-        if not self.lean:
+        """The sites that the search looks at."""
+        return self.undominated | self.constrained
+
+    @cached_property
+    def undominated(self) -> Flags:
+        """Not the sites that cover nothing, and of equal sites only the cheapest."""
+        if not self.is_local:
             return np.ones(self.num_sites, dtype=bool)
         by_cost = np.array(sorted(range(self.num_sites), key=self.instance.costs.__getitem__))
         useful = np.zeros(self.num_sites, dtype=bool)
@@ -139,10 +155,10 @@ class Problem:
     @cached_property
     def limits(self) -> tuple[Rational, Rational]:
         """Values that no plan falls below, or exceeds."""
-        count = int(self.useful.sum())
+        count = int(self.undominated.sum())
         if self.pairwise:
             pairs = mpq(self.num_sites * (self.num_sites - 1), 2)
-            return (-pairs, mpq(count)) if self.lean else (sum(self.linear), pairs)
+            return (-pairs, mpq(count)) if self.is_local else (sum(self.linear), pairs)
         least = np.where(self.groups.covers, self.groups.size, len(self.groups.of_point)).min(axis=1)
         if self.objective == "fairness":
             return mpq(0), least_share(least)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import abc
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,10 +61,15 @@ class TrueValue(bnc.LazyConstraint, built_in=True):
 
     name = "wlan-value"
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        data = f"{problem.objective} {problem.linear} {problem.useful.tolist()}".encode()
+    def __init__(self, problem: Problem, only_our_bounds: bool = True) -> None:
+        self.problem, self._only_our_bounds = problem, only_our_bounds
+        data = f"{problem.objective} {problem.linear} {problem.undominated.tolist()}".encode()
         self.fingerprint = hashlib.sha256(data + np.packbits(problem.instance.covers).tobytes()).hexdigest()
+
+    def trusts_checkpoint(self, plugins: Sequence[str], rigorous: bool) -> bool:
+        """The heuristic methods of bnc 0.1.0 closed the root by the plug-in "no-bound". After a further
+        resume that name is gone, but the loss of rigour, which none of our bounds causes, still shows."""
+        return "no-bound" not in plugins and (rigorous or not self._only_our_bounds)
 
     def check(self, candidate: bnc.Candidate) -> Iterator[bnc.Cut]:
         chosen = chosen_in(self.problem, candidate)
@@ -120,15 +125,6 @@ class SiteBound(bnc.Relaxation):
             first = plan is not None and bool(plan[site])
             children = [bnc.Child([*forced, _fixed(site, state)]) for state in (first, not first)]
         return bnc.Bound(fraction(min(value, problem.limits[1])), True, point, children)
-
-
-class NoBound(bnc.Relaxation, built_in=True):
-    """Ends the search after the root's heuristics. Whoever uses it must not report the bound."""
-
-    name = "no-bound"
-
-    def bound(self, node: bnc.Node) -> bnc.Bound:
-        return bnc.Bound(-math.inf)
 
 
 def _fixed(site: int, state: bool) -> bnc.Tighten:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
-import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from scipy import sparse
 
 import bnc
 from exactlp.rationals import Flags, float_above, fraction
+from problems.user_constraints import LazyRows, UserPlugins
 from problems.wlan.choices import MEMORY_MB, METHODS, SPELLINGS
 from problems.wlan.elimination import Elimination
 from problems.wlan.enumeration import Enumeration
@@ -28,7 +28,7 @@ from problems.wlan.local_search import LocalSearch
 from problems.wlan.min_cut import MinimumCut
 from problems.wlan.plan import Plan, plan_of
 from problems.wlan.problem import Problem
-from problems.wlan.site_search import NoBound, TrueValue, chosen_in, site_model, site_variables, site_vector
+from problems.wlan.site_search import TrueValue, chosen_in, site_model, site_variables, site_vector
 from problems.wlan.tradeoff_elimination import TradeoffElimination
 
 _HEURISTICS = ("restricted", "greedy", "local-search")
@@ -38,9 +38,12 @@ _LOCAL_SEARCH_ROUNDS = 4
 
 @dataclass(frozen=True)
 class Outcome:
-    """`result` has the status, the exact objective and the bound; `method` is the one that ran."""
+    """`result` has the status, the exact objective and the bound; `method` is the one that ran.
 
-    plan: Plan
+    `plan` is None only if a user's lazy constraint has refused every plan that was found.
+    """
+
+    plan: Plan | None
     result: bnc.Result
     method: str
 
@@ -59,59 +62,70 @@ def solve(
     plugins: Iterable[bnc.Plugin] = (),
     **settings: Any,
 ) -> Outcome:
-    """The best plan. There always is one, whatever the limits.
+    """The best plan. Without a lazy constraint there always is one, whatever the limits.
 
     `equalities` (0, 2 or 3) is the size of the largest sets in the linearisation's equalities. `memory`
     is the budget in MB for the tables of the elimination, or for the linearisation. `start` names
     sites. The other keywords are those of `bnc.solve`.
     """
-    started = time.perf_counter()
-    problem = Problem(instance, objective, cover, alpha)
-    method = _method(problem, method)
-    _check_memory(memory)
-    if equalities not in (0, 2, 3):
-        raise bnc.InputError(f"--equalities must be 0, 2 or 3, not {equalities!r}")
-    if missed := int((~instance.reached).sum()):
-        left_out = f"no site reaches {missed} of the {len(instance.points)} points; they are left out"
-        warnings.warn(f"{instance.name}: {left_out}", bnc.Notice, stacklevel=2)
-    first = _first_plan(problem, start)
+    with bnc.Job(settings.get("time_limit")) as job:
+        user = UserPlugins.of(plugins, separators)
+        problem = Problem(instance, objective, cover, alpha, constrained=bool(user.constraints))
+        method = _method(problem, method)
+        _check_memory(memory)
+        if equalities not in (0, 2, 3):
+            raise bnc.InputError(f"--equalities must be 0, 2 or 3, not {equalities!r}")
+        if missed := int((~instance.reached).sum()):
+            left_out = f"no site reaches {missed} of the {len(instance.points)} points; they are left out"
+            warnings.warn(f"{instance.name}: {left_out}", bnc.Notice, stacklevel=2)
+        first = _first_plan(problem, start)
 
-    own: list[bnc.Plugin]
-    if method in ("linearised", "restricted"):
-        form = linear_form(problem, memory, _RESTRICTED_SITES if method == "restricted" else None)
-        model, vector, offered = form.model, form.vector, form.separators(equalities)
-        separators = offered if separators is None else bnc.select_separators(separators, offered)
-        own = [LocalSearch(problem, vector), SiteRounding(problem, vector)]
+        if method in ("linearised", "restricted"):
+            form = linear_form(problem, memory, _RESTRICTED_SITES if method == "restricted" else None)
+            model, vector, offered = form.model, form.vector, form.separators(equalities)
+            chosen = offered if separators is None else bnc.select_separators(user.separators, offered)
+            own = [LocalSearch(problem, vector), SiteRounding(problem, vector)]
+            settings |= {"separators": chosen, "plugins": [*own, *user.plugins]}
+        else:
+            model, vector = site_model(problem), partial(site_vector, problem)
+            settings |= _site_settings(problem, method, memory, user, settings)
+        if method in _HEURISTICS:
+            settings["exact"] = False  # their plans are exact anyway, and there is no bound to make so
+        if start is not None or not problem.constrained:
+            settings["start"] = vector(first)
+        result = job.solve(model, **settings)
+        if objective == "fairness" and not model.maximize:
+            result = _reciprocal(result)
+        plan, result = _answer(problem, method, result, first)
+        return job.keep(Outcome(plan, dataclasses.replace(result, seconds=job.elapsed()), method))
+
+
+def _answer(
+    problem: Problem, method: str, result: bnc.Result, first: Flags
+) -> tuple[Plan | None, bnc.Result]:
+    """The search's plan, and its result in the terms of the whole problem."""
+    name, has_plan = problem.instance.name, result.incumbent is not None or not problem.constrained
+    if method not in _HEURISTICS:
+        result = result.with_bound(problem.limits[1]) if result.bound is None else result
+    elif result.status == "interrupted" or (result.status == "time_limit" and not has_plan):
+        result = result.without_bounds(result.status)
+    elif has_plan:
+        result = result.without_bounds("feasible")
     else:
-        if separators is not None and separators != "none" and list(separators):
-            warnings.warn(f"--method {method} has no LP, so no separator runs", bnc.Notice, stacklevel=2)
-        model, vector, separators = site_model(problem), partial(site_vector, problem), []
-        own = [TrueValue(problem), *_site_plugins(problem, method, memory, settings)]
-        settings |= {"use_lp": False, "heuristics": False, "presolve": False}
-    if method in _HEURISTICS:
-        settings["exact"] = False  # their plans are exact anyway, and there is no bound to make so
-
-    preparation = time.perf_counter() - started
-    if isinstance(limit := settings.get("time_limit"), numbers.Real) and float(limit) > 0:
-        settings["time_limit"] = max(float(limit) - preparation, 0)
-    result = bnc.solve(
-        model, separators=separators, plugins=[*own, *plugins], start=vector(first), **settings
-    )
+        result = result.without_bounds("node_limit")
+        cause = f"--method {method} found no plan that the lazy constraints accept"
+        warnings.warn(f"{name}: {cause}; --method auto searches them all", bnc.Notice, stacklevel=3)
+    if not has_plan:
+        return None, result
     if result.incumbent is None and method == "restricted":
         cause = f"no plan with at most {_RESTRICTED_SITES} sites on each point was found"
-        warnings.warn(f"{instance.name}: {cause}; this one has more", bnc.Notice, stacklevel=2)
+        warnings.warn(f"{name}: {cause}; this one has more", bnc.Notice, stacklevel=3)
     chosen = first if result.incumbent is None else chosen_in(problem, result.incumbent)
-    chosen = problem.repaired(chosen)  # drops the sites that add nothing
-    if objective == "fairness" and not model.maximize:
-        result = _reciprocal(result)
-    result = dataclasses.replace(
-        result, objective=fraction(problem.value(chosen)), seconds=result.seconds + preparation
+    if problem.lean:
+        chosen = problem.repaired(chosen)  # drops the sites that add nothing
+    return plan_of(problem.instance, chosen), dataclasses.replace(
+        result, objective=fraction(problem.value(chosen))
     )
-    if method in _HEURISTICS:
-        result = _unproved(result)
-    elif result.bound is None:
-        result = dataclasses.replace(result, bound=float_above(problem.limits[1]), bound_rigorous=True)
-    return Outcome(plan_of(instance, chosen), result, method)
 
 
 def linearise(
@@ -131,19 +145,31 @@ def linearise(
 
 def minimum_cover(instance: Instance, **settings: Any) -> Outcome:
     """The fewest sites that cover every point within reach. The keywords are those of `bnc.solve`."""
-    problem = Problem(instance, "capacity", cover=True)
-    overlap, size = problem.groups.overlap, problem.groups.size
-    sites = problem.useful & ~((overlap == size[:, None]) & (size[:, None] < size)).any(axis=1)
-    rows = sparse.csr_array(problem.groups.covers, dtype=np.float64)
-    model = bnc.Model(np.ones(len(size)), rows, 1, upper=sites, integer=True, name=instance.name)
-    chosen, bare = np.zeros(len(size), dtype=bool), np.ones(rows.shape[0])
+    with bnc.Job(settings.get("time_limit")) as job:
+        user = UserPlugins.of(settings.pop("plugins", ()), settings.pop("separators", "none"))
+        problem = Problem(instance, "capacity", cover=True, constrained=bool(user.constraints))
+        overlap, size = problem.groups.overlap, problem.groups.size
+        is_within_another = ((overlap == size[:, None]) & (size[:, None] < size)).any(axis=1)
+        sites = problem.useful & ~(is_within_another & problem.lean)
+        rows = sparse.csr_array(problem.groups.covers, dtype=np.float64)
+        model = bnc.Model(np.ones(len(size)), rows, 1, upper=sites, integer=True, name=instance.name)
+        chosen = None
+        if not problem.constrained:
+            chosen = _greedy_cover(problem, sites)
+            settings.setdefault("start", chosen.astype(float))
+        result = job.solve(model, separators=user.separators, plugins=user.plugins, **settings)
+        chosen = chosen if result.incumbent is None else chosen_in(problem, result.incumbent)
+        return job.keep(Outcome(None if chosen is None else plan_of(instance, chosen), result, "set-cover"))
+
+
+def _greedy_cover(problem: Problem, sites: Flags) -> Flags:
+    covers = problem.groups.covers
+    rows = sparse.csr_array(covers, dtype=np.float64)
+    chosen, bare = np.zeros(len(sites), dtype=bool), np.ones(len(covers))
     while bare.any():
         site = (bare @ rows * sites).argmax()
-        chosen[site], bare[problem.groups.covers[:, site]] = True, 0
-    chosen = problem.repaired(chosen)
-    result = bnc.solve(model, **{"separators": "none", "start": chosen.astype(float)} | settings)
-    chosen = chosen if result.incumbent is None else chosen_in(problem, result.incumbent)
-    return Outcome(plan_of(instance, chosen), result, "set-cover")
+        chosen[site], bare[covers[:, site]] = True, 0
+    return problem.repaired(chosen)
 
 
 def _check_memory(memory: Any) -> None:
@@ -175,18 +201,32 @@ def _first_plan(problem: Problem, start: Iterable[str] | Mapping[str, Any] | Non
     return problem.repaired(chosen)
 
 
+def _site_settings(
+    problem: Problem, method: str, memory: float, user: UserPlugins, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """The keywords of `bnc.solve` for a method without an LP."""
+    if user.separators not in (None, "none", []):
+        warnings.warn(f"--method {method} has no LP, so no separator runs", bnc.Notice, stacklevel=3)
+    value = TrueValue(problem, not any(isinstance(plugin, bnc.Relaxation) for plugin in user.plugins))
+    plugins = [value, *_site_plugins(problem, method, memory, settings), *user.plugins]
+    if problem.constrained:
+        plugins += [*user.constraints, LazyRows()]
+    own = {"separators": [], "plugins": plugins, "use_lp": False, "heuristics": False, "presolve": False}
+    # A heuristic runs before the root is bounded. The root stays open, so its checkpoint can be resumed.
+    return own | {"node_limit": 0} if method in _HEURISTICS else own
+
+
 def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[str, Any]) -> list[bnc.Plugin]:
     vector = partial(site_vector, problem)
     if method in ("greedy", "local-search"):
-        rounds = _LOCAL_SEARCH_ROUNDS if method == "local-search" else 0
-        return [LocalSearch(problem, vector, rounds), NoBound()]
+        return [LocalSearch(problem, vector, _LOCAL_SEARCH_ROUNDS if method == "local-search" else 0)]
     if method == "enumeration":
         return [Enumeration(problem)]
     if method == "min-cut":
         return [MinimumCut(problem)]
     if method == "elimination":
         checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
-        kind = Elimination if problem.lean else TradeoffElimination
+        kind = Elimination if problem.is_local else TradeoffElimination
         elimination = kind(problem, memory, 0 if checked.exact else checked.gap)
         search = LocalSearch(problem, vector, merge=elimination.best_among if problem.lean else None)
         return [elimination, search] if elimination.is_laborious() else [elimination]
@@ -204,21 +244,9 @@ def _reciprocal(result: bnc.Result) -> bnc.Result:
 
     return dataclasses.replace(
         result,
+        maximize=True,
         bound=share(result.bound),
         lp_bound=share(result.lp_bound),
         root_bound=share(result.root_bound),
         history=tuple(s._replace(objective=share(s.objective), bound=share(s.bound)) for s in result.history),
-    )
-
-
-def _unproved(result: bnc.Result) -> bnc.Result:
-    """A heuristic's search bounds nothing."""
-    return dataclasses.replace(
-        result,
-        status="interrupted" if result.status == "interrupted" else "feasible",
-        bound=None,
-        lp_bound=None,
-        root_bound=None,
-        bound_rigorous=False,
-        history=tuple(sample._replace(bound=None) for sample in result.history),
     )

@@ -32,7 +32,7 @@ class Crowd(NamedTuple):
     def table(self, problem: Problem) -> Table:
         groups = problem.groups
         sites, given = np.array(self.sites, dtype=np.int64), np.array(self.given, dtype=np.int64)
-        sizes = crowd_sizes(*groups.by_site, groups.weight, sites, given, True)
+        sizes = crowd_sizes(*groups.by_site, groups.weight, sites, given, problem.lean)
         sizes[0] = sizes[0] or self.fallback
         crowds = np.arange(int(sizes.max()) + 2)
         if problem.objective == "fairness":
@@ -98,7 +98,7 @@ def terms_of(problem: Problem, on: Flags, free: Flags) -> list[Term]:
         weights = problem.groups.weight[rows].tolist()
         return _merged(map(Crowd, _rows(covers[rows] & free), _rows(covers[rows] & on), weights))
     terms: list[Term] = []
-    linked = problem.groups.overlap > 0 if problem.lean else np.ones((len(on), len(on)), dtype=bool)
+    linked = problem.groups.overlap > 0 if problem.is_local else np.ones((len(on), len(on)), dtype=bool)
     for j in np.flatnonzero(free).tolist():
         terms.append(Product((j,), alone(problem, j, on)))
         for k in np.flatnonzero((linked[j] & free)[:j]).tolist():
@@ -109,7 +109,7 @@ def terms_of(problem: Problem, on: Flags, free: Flags) -> list[Term]:
 
 def alone(problem: Problem, site: int, on: Flags) -> Rational:
     """What the site adds to those that are on, in a pairwise objective."""
-    partners = on & (problem.groups.overlap[site] > 0) if problem.lean else on
+    partners = on & (problem.groups.overlap[site] > 0) if problem.is_local else on
     return sum((problem.pair(site, k) for k in np.flatnonzero(partners).tolist()), problem.linear[site])
 
 
