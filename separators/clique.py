@@ -21,6 +21,8 @@ from exactlp.rationals import Flags, Floats, Indices
 from separators.core.choices import sort_by
 from separators.core.system import System, is_binary, system_of
 
+__all__ = ["Clique"]
+
 _MOST_VERTICES = 1000
 _MOST_CUTS = 300
 _DEEPEST = 64

@@ -27,6 +27,8 @@ from separators.capacity.network import CapacityNetwork, Graph
 from separators.capacity.rounding import MIXED
 from separators.capacity.separator import NodeSetSeparator
 
+__all__ = ["ConfidenceCutset"]
+
 # The table grows with the cube of a cut's arcs, and wide cuts gain little from counting.
 _MOST_ARCS = 12
 

@@ -12,6 +12,8 @@ Rounding up the left keeps the row valid because y >= 0; the left is then whole,
 from separators.capacity.rounding import UNSHIFTED
 from separators.capacity.separator import NodeSetSeparator
 
+__all__ = ["Cutset"]
+
 
 class Cutset(NodeSetSeparator, built_in=True):
     """Rounded capacity across a cut of a network."""

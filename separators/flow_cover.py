@@ -15,6 +15,8 @@ from separators.core.derive import FLOW_COVER, Recipe, derive
 from separators.core.single_rows import single_rows
 from separators.core.system import system_of, variable_bounds_of
 
+__all__ = ["FlowCover"]
+
 _RECIPE = Recipe(plain=FLOW_COVER, substituted=0)
 
 

@@ -17,6 +17,8 @@ import bnc
 from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
 from separators.core.system import System, system_of, variable_bounds_of
 
+__all__ = ["Gomory"]
+
 _LEAST_FRACTION = 1e-3
 _MOST_ROWS = 200
 # A tableau row costs a pass over the LP's rows at least.

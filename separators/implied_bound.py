@@ -15,6 +15,8 @@ import bnc
 from bnc.kernels import CutBuffer, add_cut, kernel
 from exactlp.rationals import Flags, Floats, Indices
 
+__all__ = ["ImpliedBound"]
+
 _MOST_CUTS = 2000
 _LEAST_EFFICACY = 1e-4
 

@@ -28,6 +28,8 @@ from separators.core.system import (
     variable_bounds_of,
 )
 
+__all__ = ["Mir"]
+
 _LONGEST_PATH = 6
 _MOST_PATHS = 3000
 _WORK = 2_000_000

@@ -14,6 +14,8 @@ from separators.capacity.network import CapacityNetwork
 from separators.capacity.rounding import MIXED
 from separators.capacity.separator import NodeSetSeparator
 
+__all__ = ["MirCutset"]
+
 
 class MirCutset(NodeSetSeparator, built_in=True):
     """Mixed-integer rounding of the capacity across a cut of a network."""

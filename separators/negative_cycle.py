@@ -24,6 +24,8 @@ import bnc
 from bnc.kernels import CutBuffer, add_cut
 from exactlp.rationals import Flags, Floats, Indices
 
+__all__ = ["NegativeCycle"]
+
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 

@@ -20,6 +20,8 @@ from separators.capacity import node_sets
 from separators.capacity.network import Graph
 from separators.mir_cutset import MirCutset
 
+__all__ = ["Partition"]
+
 _ROOT_PAIRS, _TREE_PAIRS = 6000, 500
 _TIGHTEST = 200
 _MOST_ENTRIES = 4_000_000

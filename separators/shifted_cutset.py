@@ -12,6 +12,8 @@ The shift adds multiples of equations, and the rounding is Chvatal-Gomory's.
 from separators.capacity.rounding import SHIFTED
 from separators.capacity.separator import NodeSetSeparator
 
+__all__ = ["ShiftedCutset"]
+
 
 class ShiftedCutset(NodeSetSeparator, built_in=True):
     """Rounded capacity across a cut, beyond what its arcs have in any case."""

@@ -18,6 +18,8 @@ from numba import njit
 import bnc
 from exactlp.rationals import Floats, Indices
 
+__all__ = ["Subtour"]
+
 _SLACK = 1e-5
 
 

@@ -25,6 +25,8 @@ from numba import njit
 import bnc
 from exactlp.rationals import Floats, Indices
 
+__all__ = ["MAX_SITES_PER_POINT", "WlanEqualities"]
+
 MAX_SITES_PER_POINT = 62
 _LEAST_VIOLATION = 1e-5
 _MOST_ENTRIES = 1_000_000

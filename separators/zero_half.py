@@ -21,6 +21,8 @@ from separators.core.choices import TOLERANCE, sort_by
 from separators.core.derive import ROUNDING, Combinations, Recipe, derive
 from separators.core.system import System, bound_distance, system_of, variable_bounds_of
 
+__all__ = ["ZeroHalf"]
+
 _MOST_ROWS = 1000
 _MOST_COLUMNS = 1000
 _MOST_SETS = 100

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import decimal
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-import networkx as nx
-import numpy as np
-
 from exactlp import Deadline
-from exactlp.rationals import Flags
 from problems.broadband.design import Design
 from problems.broadband.network import Network, shown
 from problems.broadband.routing import bottleneck
-from separators.capacity import CapacityNetwork, node_sets
+from separators.capacity import CapacityNetwork, overloaded_cut
 
 _MOST_NAMED = 12
 
@@ -58,16 +54,7 @@ def narrow_cut(network: Network, capacities: Sequence[Fraction], deadline: Deadl
     """The cut whose capacity falls shortest of its demand, of those that are found."""
     traffic = [(*pair, amount) for pair, amount in network.traffic.items()]
     tables = [{link: capacity} for link, capacity in enumerate(capacities)]
-    structure = CapacityNetwork(len(network.nodes), network.arcs, tables, traffic)
-    graph = structure.graph
-    best, least = None, 1.0
-    for sets in _candidate_sets(network, structure, deadline):
-        lengths, needs = node_sets.cut_rows(graph, sets)
-        ratios = np.where(needs > 0, lengths @ graph.capacities / np.maximum(needs, 1), np.inf)
-        if len(sets) and ratios.min() < least:
-            best, least = sets[ratios.argmin()], ratios.min()
-        if best is not None:
-            break
+    best = overloaded_cut(CapacityNetwork(len(network.nodes), network.arcs, tables, traffic), deadline)
     if best is None:
         return None
     links = [link for link, (tail, head) in enumerate(network.arcs) if best[tail] and not best[head]]
@@ -82,24 +69,6 @@ def narrow_cut(network: Network, capacities: Sequence[Fraction], deadline: Deadl
     else:
         message += "no link with any capacity crosses that cut"
     return Obstacle("cut", message, tuple(inside), tuple(links), offered / needed)
-
-
-def _candidate_sets(network: Network, structure: CapacityNetwork, deadline: Deadline) -> Iterator[Flags]:
-    """What each origin can reach; then what a local search finds; then, if there are few nodes, every set."""
-    nodes, capacities = len(network.nodes), structure.graph.capacities
-    reach = nx.empty_graph(nodes, nx.DiGraph)
-    reach.add_edges_from(arc for arc, capacity in zip(network.arcs, capacities, strict=True) if capacity)
-    sets = np.zeros((len(network.origins), nodes), dtype=np.bool_)
-    for row, origin in enumerate(network.origins):
-        sets[row, [origin, *nx.descendants(reach, origin)]] = True
-    yield sets
-    surplus, rng = structure.surplus(capacities.astype(float)), np.random.default_rng(0)
-    yield node_sets.search(surplus, 0.0, sets[:0], min(1000, 1 + 30_000_000 // nodes**2), rng)
-    if nodes <= node_sets.MAX_SCAN_NODES:
-        for sets in node_sets.scan(surplus, 0.0):
-            if deadline.expired():
-                return
-            yield sets
 
 
 def narrow_links(network: Network, capacities: Sequence[Fraction], deadline: Deadline) -> Obstacle | None:
