@@ -16,10 +16,19 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import CutBuffer, add_cut, add_up, inner, kernel, mul_up
+from bnc.kernels import (
+    Aggregator,
+    CutBuffer,
+    RowSystem,
+    add_cut,
+    add_up,
+    inner,
+    is_binary,
+    kernel,
+    mul_up,
+    sort_by,
+)
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.choices import sort_by
-from separators.core.system import System, is_binary, system_of
 
 __all__ = ["Clique"]
 
@@ -52,7 +61,7 @@ class Clique(bnc.Separator, built_in=True):
     in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
-        system = system_of(node, conflicts=True)
+        system = Aggregator.of(node, conflicts=True).system
         n = system.columns
         above = system.x[:n] - system.lower[:n]
         binary = system.integer[:n] & (system.upper[:n] == system.lower[:n] + 1)
@@ -82,7 +91,7 @@ class Clique(bnc.Separator, built_in=True):
 
 @kernel
 def _list_conflicts(
-    system: System, end_of_cuts: int, conflicts: _Conflicts, order: Indices, keys: Floats
+    system: RowSystem, end_of_cuts: int, conflicts: _Conflicts, order: Indices, keys: Floats
 ) -> None:
     size = 0
     for row in range(len(system.unit)):
@@ -178,7 +187,7 @@ def _heaviest_clique(
 
 @kernel
 def _separate(
-    system: System,
+    system: RowSystem,
     conflicts: _Conflicts,
     literals: Indices,
     values: Floats,

@@ -3,7 +3,7 @@
 A row whose columns have variable upper bounds `x <= u z` is a node of a fixed-charge network. If the arcs of
 a set could together carry more than the node allows, closing one of them lowers what the others carry by
 less than its capacity. See Padberg, Van Roy and Wolsey, Operations Research 33 (1985); the lifted inequality
-and its validity are in `separators.core.flows`.
+and its validity are in `bnc.kernels.aggregation`.
 """
 
 from __future__ import annotations
@@ -11,13 +11,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import bnc
-from separators.core.derive import FLOW_COVER, Recipe, derive
+from bnc.kernels import (
+    Aggregator,
+    Method,
+    Recipe,
+)
 from separators.core.single_rows import single_rows
-from separators.core.system import system_of, variable_bounds_of
 
 __all__ = ["FlowCover"]
 
-_RECIPE = Recipe(plain=FLOW_COVER, substituted=0)
+_RECIPE = Recipe(plain=Method.FLOW_COVER)
 
 
 class FlowCover(bnc.Separator, built_in=True):
@@ -28,7 +31,5 @@ class FlowCover(bnc.Separator, built_in=True):
     in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
-        system = system_of(node)
-        bounds = variable_bounds_of(system)
-        rows = single_rows(node, system, bounds, flows=True)
-        yield from derive(system, bounds, rows, _RECIPE)
+        aggregator = Aggregator.of(node)
+        yield from aggregator.derive(single_rows(node, aggregator, flows=True), _RECIPE)

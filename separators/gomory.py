@@ -4,7 +4,7 @@ The tableau row of a fractional basic variable only suggests weights for the LP'
 formed anew with error bounds, so the cut is valid however inexact the weights are. Rounding it with the
 divisor 1 is Gomory's cut (Gomory, RAND RM-2597, 1960; in safe arithmetic, Cook, Dash, Fukasawa and
 Goycoolea, INFORMS Journal on Computing 21, 2009). Other divisors, variable bounds and lifted covers are
-tried too, and the most efficacious cut is kept. The arguments are in `separators.core`.
+tried too, and the most efficacious cut is kept. The arguments are in `bnc.kernels.aggregation`.
 """
 
 from __future__ import annotations
@@ -14,8 +14,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import bnc
-from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
-from separators.core.system import System, system_of, variable_bounds_of
+from bnc.kernels import (
+    Aggregator,
+    Combinations,
+    Method,
+    Recipe,
+    RowSystem,
+)
 
 __all__ = ["Gomory"]
 
@@ -23,7 +28,7 @@ _LEAST_FRACTION = 1e-3
 _MOST_ROWS = 200
 # A tableau row costs a pass over the LP's rows at least.
 _MOST_MULTIPLIERS = 2_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=ROUNDING | COVER_BY_LOAD, effort=30, patience=20)
+_RECIPE = Recipe(plain=Method.MIR, substituted=Method.MIR | Method.COVER_BY_LOAD, effort=30, patience=20)
 
 
 class Gomory(bnc.Separator, built_in=True):
@@ -34,14 +39,14 @@ class Gomory(bnc.Separator, built_in=True):
     in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
-        system = system_of(node)
-        bounds = variable_bounds_of(system)
+        aggregator = Aggregator.of(node)
+        system, bounds = aggregator.system, aggregator.variable_bounds
         # Negating a row pays only where it changes the choice among variable bounds.
         recipe = _RECIPE._replace(both_signs=bool((bounds.row >= 0).any()))
-        yield from derive(system, bounds, _tableau_combinations(node, system), recipe)
+        yield from aggregator.derive(_tableau_combinations(node, system), recipe)
 
 
-def _tableau_combinations(node: bnc.Node, system: System) -> Combinations:
+def _tableau_combinations(node: bnc.Node, system: RowSystem) -> Combinations:
     """The tableau rows of the most fractional variables."""
     fraction = np.abs(node.x - np.rint(node.x))
     candidates = np.flatnonzero(node.model.integer & (fraction > _LEAST_FRACTION))

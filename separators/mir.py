@@ -3,37 +3,47 @@
 A path starts at a row that is tight, or nearly so. While a continuous column of the combination lies
 strictly between its bounds, simple and variable, another tight row is added to cancel it. The first
 combination on the path that yields a violated rounding or cover ends it. See Marchand and Wolsey, Operations
-Research 49 (2001). Paths only suggest weights: the cuts' validity is argued in `separators.core`.
+Research 49 (2001). Paths only suggest weights: the cuts' validity is argued in `bnc.kernels.aggregation`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 import bnc
-from bnc.kernels import inner, kernel
-from exactlp.rationals import Floats, Indices
-from separators.core.choices import TOLERANCE
-from separators.core.derive import COVER_BY_LOAD, ROUNDING, Combinations, Recipe, derive
-from separators.core.sums import Sum, add_columns, clear
-from separators.core.system import (
-    System,
+from bnc.kernels import (
+    TOLERANCE,
+    Aggregator,
+    Combinations,
+    Method,
+    Recipe,
+    RowSystem,
     VariableBounds,
     bound_distance,
+    inner,
     is_binary,
     is_fractional,
-    system_of,
-    variable_bounds_of,
+    kernel,
 )
+from exactlp.rationals import Flags, Floats, Indices
 
 __all__ = ["Mir"]
 
 _LONGEST_PATH = 6
 _MOST_PATHS = 3000
 _WORK = 2_000_000
-_RECIPE = Recipe(plain=0, substituted=ROUNDING | COVER_BY_LOAD, both_signs=True, effort=40)
+_RECIPE = Recipe(plain=Method.NONE, substituted=Method.MIR | Method.COVER_BY_LOAD, both_signs=True, effort=40)
+
+
+class _PathSum(NamedTuple):
+    """The sum of a path's rows in plain floating point. Its columns are the first of `support`."""
+
+    value: Floats
+    listed: Flags
+    support: Indices
 
 
 class Mir(bnc.Separator, built_in=True):
@@ -44,34 +54,26 @@ class Mir(bnc.Separator, built_in=True):
     in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
-        system = system_of(node)
-        bounds = variable_bounds_of(system)
+        aggregator = Aggregator.of(node)
+        system, bounds = aggregator.system, aggregator.variable_bounds
         paths = _path_combinations(node, system, bounds)
-        yield from derive(system, bounds, paths, _RECIPE)
+        yield from aggregator.derive(paths, _RECIPE)
 
 
-def _path_combinations(node: bnc.Node, system: System, bounds: VariableBounds) -> Combinations:
+def _path_combinations(node: bnc.Node, system: RowSystem, bounds: VariableBounds) -> Combinations:
     """Every beginning of every path, each following the shorter one."""
     rows, columns, entries = len(node.rows), system.columns, len(system.data)
     count = min(rows, _MOST_PATHS) * _LONGEST_PATH
     paths = Combinations.empty(count, count * (_LONGEST_PATH + 1) // 2)
     links = np.full(columns, -1), np.empty(entries, np.int64), np.empty(entries, np.int64)
     starts, noise = node.rng.permutation(rows), node.rng.random(rows)
-    _walk(
-        system,
-        bounds,
-        starts,
-        noise,
-        np.zeros(columns),
-        *links,
-        Sum.empty(columns),
-        paths,
-    )
+    total = _PathSum(np.zeros(columns), np.zeros(columns, np.bool_), np.empty(columns, np.int64))
+    _walk(system, bounds, starts, noise, np.zeros(columns), *links, total, paths)
     return paths
 
 
 @inner
-def _is_tight(system: System, row: int) -> bool:
+def _is_tight(system: RowSystem, row: int) -> bool:
     return (
         system.indptr[row + 1] > system.indptr[row]
         and bound_distance(system, system.columns + row) < TOLERANCE
@@ -79,7 +81,7 @@ def _is_tight(system: System, row: int) -> bool:
 
 
 @inner
-def _is_nearly_tight(system: System, row: int) -> bool:
+def _is_nearly_tight(system: RowSystem, row: int) -> bool:
     """Whether the slack is less than what rounding the row's own integers could take up."""
     slack = bound_distance(system, system.columns + row)
     for entry in range(system.indptr[row], system.indptr[row + 1]):
@@ -89,7 +91,7 @@ def _is_nearly_tight(system: System, row: int) -> bool:
 
 
 @inner
-def _bounds_a_continuous_column(system: System, row: int) -> bool:
+def _bounds_a_continuous_column(system: RowSystem, row: int) -> bool:
     """Such a row enters other paths by substitution, and needs none of its own."""
     start = system.indptr[row]
     if system.indptr[row + 1] != start + 2:
@@ -102,7 +104,7 @@ def _bounds_a_continuous_column(system: System, row: int) -> bool:
 
 @kernel
 def _walk(
-    system: System,
+    system: RowSystem,
     bounds: VariableBounds,
     starts: Indices,
     noise: Floats,
@@ -110,7 +112,7 @@ def _walk(
     head: Indices,
     following: Indices,
     row_of: Indices,
-    total: Sum,
+    total: _PathSum,
     paths: Combinations,
 ) -> None:
     """`head` and `following` link, per column that is worth cancelling, its entries in tight rows."""
@@ -123,7 +125,7 @@ def _walk(
                 j = system.indices[entry]
                 if distance[j] > TOLERANCE:
                     following[entry], row_of[entry], head[j] = head[j], row, entry
-    work = 0
+    work, size = 0, 0
     for row in starts:
         if work > _WORK or paths.size[0] + _LONGEST_PATH > len(paths.follows):
             return
@@ -131,14 +133,15 @@ def _walk(
             continue
         if _bounds_a_continuous_column(system, row):
             continue
-        clear(total)
-        weight = 1.0
+        for j in total.support[:size]:
+            total.value[j], total.listed[j] = 0.0, False
+        weight, size = 1.0, 0
         for length in range(_LONGEST_PATH):
             _extend(paths, length, row, weight)
-            add_columns(total, system, row, weight)
+            size = _add_row(total, size, system, row, weight)
             end = paths.indptr[paths.size[0]]
             farthest, row = TOLERANCE, -1
-            for k in range(total.size[0]):
+            for k in range(size):
                 j = total.support[k]
                 if distance[j] <= farthest or abs(total.value[j]) < 1e-9:
                     continue
@@ -155,9 +158,21 @@ def _walk(
                         least, farthest, row, weight = cost, distance[j], other, factor
                     entry = following[entry]
                     work += 1
-            work += total.size[0]
+            work += size
             if row < 0:
                 break
+
+
+@inner
+def _add_row(total: _PathSum, size: int, system: RowSystem, row: int, weight: float) -> int:
+    """Returns the new size of the support."""
+    for entry in range(system.indptr[row], system.indptr[row + 1]):
+        j = system.indices[entry]
+        if not total.listed[j]:
+            total.listed[j], total.support[size] = True, j
+            size += 1
+        total.value[j] += weight * system.data[entry]
+    return size
 
 
 @inner

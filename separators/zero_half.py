@@ -4,7 +4,7 @@ With each variable measured from its nearer bound, a set of rows gives a violate
 up to an odd number, and its slacks and the LP values of its odd columns add up to less than 1. Such sets are
 sought by Gaussian elimination modulo 2, which cancels the costliest columns with the tightest rows. See
 Caprara and Fischetti, Mathematical Programming 74 (1996), and Koster, Zymolka and Kutschka, Algorithmica 55
-(2009). The sets only suggest weights: the rounding's validity is argued in `separators.core.rounding`.
+(2009). The sets only suggest weights: the rounding's validity is argued in `bnc.kernels.aggregation`.
 """
 
 from __future__ import annotations
@@ -15,11 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 import bnc
-from bnc.kernels import inner, kernel
+from bnc.kernels import (
+    TOLERANCE,
+    Aggregator,
+    Combinations,
+    Method,
+    Recipe,
+    RowSystem,
+    bound_distance,
+    inner,
+    kernel,
+    sort_by,
+)
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.choices import TOLERANCE, sort_by
-from separators.core.derive import ROUNDING, Combinations, Recipe, derive
-from separators.core.system import System, bound_distance, system_of, variable_bounds_of
 
 __all__ = ["ZeroHalf"]
 
@@ -28,7 +36,7 @@ _MOST_COLUMNS = 1000
 _MOST_SETS = 100
 _COSTLIEST = 0.9
 _WORK = 20_000_000
-_RECIPE = Recipe(plain=ROUNDING, substituted=0, effort=15, patience=20)
+_RECIPE = Recipe(plain=Method.MIR, effort=15, patience=20)
 
 
 class _Parities(NamedTuple):
@@ -50,7 +58,8 @@ class ZeroHalf(bnc.Separator, built_in=True):
     in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
-        system = system_of(node)
+        aggregator = Aggregator.of(node)
+        system = aggregator.system
         n, count = system.columns, len(node.rows)
         slacks = slice(n, n + count)
         x = system.x[slacks]
@@ -66,11 +75,11 @@ class ZeroHalf(bnc.Separator, built_in=True):
         sets = Combinations.empty(_MOST_SETS, _MOST_SETS * height)
         _find_sets(system, rows, parities, np.empty(width, np.int64), *np.zeros((2, width)), sets)
         if sets.size[0]:
-            yield from derive(system, variable_bounds_of(system), sets, _RECIPE)
+            yield from aggregator.derive(sets, _RECIPE)
 
 
 @inner
-def _at_upper(system: System, j: int) -> bool:
+def _at_upper(system: RowSystem, j: int) -> bool:
     return system.upper[j] - system.x[j] < system.x[j] - system.lower[j]
 
 
@@ -80,7 +89,7 @@ def _is_odd(value: float) -> bool:
 
 
 @inner
-def _fill(system: System, rows: Indices, parities: _Parities) -> tuple[int, int]:
+def _fill(system: RowSystem, rows: Indices, parities: _Parities) -> tuple[int, int]:
     """Enter the rows that fit, with their slacks at the first places. Returns the height and width in use."""
     most, height = len(parities.odd), 0
     width = 1 + most
@@ -115,7 +124,7 @@ def _fill(system: System, rows: Indices, parities: _Parities) -> tuple[int, int]
 
 @kernel
 def _find_sets(
-    system: System,
+    system: RowSystem,
     rows: Indices,
     parities: _Parities,
     order: Indices,

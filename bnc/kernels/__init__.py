@@ -1,5 +1,10 @@
-"""Helpers for numba kernels: decorators, directed rounding, and a buffer that becomes a `CutBatch`."""
+"""Helpers for numba kernels: decorators, directed rounding, a buffer of cuts, and cuts from sums of rows."""
 
+from bnc.kernels.aggregation.aggregator import Aggregator
+from bnc.kernels.aggregation.choices import TOLERANCE, sort_by
+from bnc.kernels.aggregation.combinations import Combinations, Method, Recipe, add_combination
+from bnc.kernels.aggregation.derive import add_derived_cuts
+from bnc.kernels.aggregation.system import RowSystem, VariableBounds, bound_distance, is_binary, is_fractional
 from bnc.kernels.buffer import CutBuffer, add_cut
 from bnc.kernels.jit import inner, kernel
 from bnc.kernels.rounding import (
@@ -14,16 +19,29 @@ from bnc.kernels.rounding import (
 )
 
 __all__ = [
+    "TOLERANCE",
+    "Aggregator",
+    "Combinations",
     "CutBuffer",
+    "Method",
+    "Recipe",
+    "RowSystem",
+    "VariableBounds",
+    "add_combination",
     "add_cut",
+    "add_derived_cuts",
     "add_down",
     "add_up",
+    "bound_distance",
     "div_down",
     "div_up",
     "inner",
+    "is_binary",
+    "is_fractional",
     "kernel",
     "mul_down",
     "mul_up",
     "product_error",
+    "sort_by",
     "sum_error",
 ]

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, Rows
 from exactlp import Deadline, Rationals
 from exactlp.rationals import Flags, Floats, fraction
+
+if TYPE_CHECKING:
+    from bnc.kernels.aggregation.aggregate import Aggregate
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +162,16 @@ class Node(abc.ABC):
     def tableau_row(self, variable: int) -> TableauRow | None:
         multipliers = self.tableau_multipliers(variable)
         return None if multipliers is None else TableauRow(multipliers, multipliers @ self.rows.matrix)
+
+    def aggregate(self, weights: Any, *, local: bool = False) -> Aggregate:
+        """The safe sum of `rows`, by one weight for each row or by a dict `{row: weight}`.
+
+        Its `mir()`, `chvatal_gomory()` and `cover()` give cuts that are valid whatever the weights. With
+        `local`, or with a weight on a local row, they use this node's bounds and are local cuts.
+        """
+        from bnc.kernels.aggregation.aggregate import Aggregate  # here, as it loads numba
+
+        return Aggregate(self, weights, local)
 
     def expired(self) -> bool:
         """Whether the time is up or Ctrl-C was pressed. Long-running plug-ins ask, and return."""

@@ -1,4 +1,1 @@
-"""What the general separators share: one compiled path from a combination of rows to a valid cut.
-
-system -> base -> rounding | covers | flows -> polish, driven by `derive`. None of it is public.
-"""
+"""What several families share, and is not public. The kernels that derive cuts are in `bnc.kernels`."""

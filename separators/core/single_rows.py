@@ -5,14 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 import bnc
-from bnc.kernels import kernel
-from separators.core.derive import Combinations
-from separators.core.system import System, VariableBounds, is_binary, is_fractional
+from bnc.kernels import (
+    Aggregator,
+    Combinations,
+    RowSystem,
+    VariableBounds,
+    is_binary,
+    is_fractional,
+    kernel,
+)
 
 
-def single_rows(node: bnc.Node, system: System, bounds: VariableBounds, *, flows: bool) -> Combinations:
+def single_rows(node: bnc.Node, aggregator: Aggregator, *, flows: bool) -> Combinations:
     """The finite sides of the model's rows that hold a fractional variable or, with `flows`, a column with
     a variable upper bound. They start at a random row, so that a limit on work spares none for ever."""
+    system, bounds = aggregator.system, aggregator.variable_bounds
     count = system.from_model
     combinations = Combinations.empty(2 * count, 2 * count)
     if count:
@@ -21,7 +28,7 @@ def single_rows(node: bnc.Node, system: System, bounds: VariableBounds, *, flows
 
 
 @kernel
-def _select(system: System, bounds: VariableBounds, first: int, flows: bool, chosen: Combinations) -> None:
+def _select(system: RowSystem, bounds: VariableBounds, first: int, flows: bool, chosen: Combinations) -> None:
     for step in range(system.from_model):
         row = (first + step) % system.from_model
         start, end = system.indptr[row], system.indptr[row + 1]

@@ -17,16 +17,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, div_up, inner, mul_down, mul_up
-from separators.core.base import Base, complement, is_binary_term
-from separators.core.choices import TOLERANCE
-from separators.core.covers import Knapsack, choose_cover, grid_for, lift, tabulate_steps
-from separators.core.sums import Sum, add_constant, add_term
-from separators.core.system import System, VariableBounds, is_binary
+from bnc.kernels.aggregation.base import Base, complement, is_binary_term
+from bnc.kernels.aggregation.choices import TOLERANCE
+from bnc.kernels.aggregation.covers import Knapsack, choose_cover, grid_for, lift, tabulate_steps
+from bnc.kernels.aggregation.sums import Sum, add_constant, add_term
+from bnc.kernels.aggregation.system import RowSystem, VariableBounds, is_binary
+from bnc.kernels.jit import inner
+from bnc.kernels.rounding import add_down, add_up, div_up, mul_down, mul_up
 
 
 @inner
-def _switch(system: System, bounds: VariableBounds, j: int) -> tuple[int, float, float, float]:
+def _switch(system: RowSystem, bounds: VariableBounds, j: int) -> tuple[int, float, float, float]:
     """The binary `v` of a column's variable upper bound, as `z = sign * (v - off)`, and a capacity with
     `x - lower <= capacity * z`: `(v, sign, off, capacity)`. A binary is its own; `v` is -1 for none."""
     if j < system.columns and is_binary(system, j):
@@ -46,7 +47,7 @@ def _switch(system: System, bounds: VariableBounds, j: int) -> tuple[int, float,
 
 
 @inner
-def flow_cover(base: Base, sack: Knapsack, cut: Sum, system: System, bounds: VariableBounds) -> float:
+def flow_cover(base: Base, sack: Knapsack, cut: Sum, system: RowSystem, bounds: VariableBounds) -> float:
     """Also adds the terms of the switches to `cut`."""
     size, magnitude, switched = base.size[0], 0.0, False
     for k in range(size):

@@ -16,11 +16,12 @@ import math
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, inner, mul_down, mul_up, product_error
+from bnc.kernels.aggregation.base import Base, complement
+from bnc.kernels.aggregation.choices import TOLERANCE
+from bnc.kernels.aggregation.system import RowSystem
+from bnc.kernels.jit import inner
+from bnc.kernels.rounding import add_down, add_up, mul_down, mul_up, product_error
 from exactlp.rationals import Floats, Indices
-from separators.core.base import Base, complement
-from separators.core.choices import TOLERANCE
-from separators.core.system import System
 
 _LEAST_FRACTION = 0.005
 _DIVISORS = 12
@@ -29,7 +30,7 @@ _RESTARTS = 3
 
 
 @inner
-def choose_divisor(base: Base, system: System, suggested: float, order: Indices, tried: Floats) -> float:
+def choose_divisor(base: Base, system: RowSystem, suggested: float, order: Indices, tried: Floats) -> float:
     """The divisor of the most efficacious rounding, or 0. Complements the terms that improve it."""
     integers, flow, square = 0, 0.0, 0.0
     largest, count = 0.0, 1
@@ -81,7 +82,7 @@ def choose_divisor(base: Base, system: System, suggested: float, order: Indices,
 
 
 @inner
-def _complement_most_used(base: Base, system: System, order: Indices, integers: int) -> bool:
+def _complement_most_used(base: Base, system: RowSystem, order: Indices, integers: int) -> bool:
     """Of the terms still measured from their nearer bound, complement the one that adds the most."""
     chosen, most = -1, 0.0
     for position in range(integers):
@@ -119,27 +120,27 @@ def _efficacy(base: Base, order: Indices, integers: int, flow: float, square: fl
 
 
 @inner
-def split_side(base: Base, divisor: float) -> float:
+def _split_side(base: Base, divisor: float) -> float:
     return np.floor(base.rhs[0] / divisor)
 
 
 @inner
-def split_coefficient(base: Base, k: int, divisor: float) -> float:
+def _split_coefficient(base: Base, k: int, divisor: float) -> float:
     if not base.integer[k]:
         return 0.0
     a = base.coefficient[k] / divisor
     down = np.floor(a)
-    return down + 1 if a - down > base.rhs[0] / divisor - split_side(base, divisor) else down
+    return down + 1 if a - down > base.rhs[0] / divisor - _split_side(base, divisor) else down
 
 
 @inner
 def round_base(base: Base, divisor: float) -> float:
-    whole = split_side(base, divisor)
+    whole = base.split_side[0] = _split_side(base, divisor)
     slope = add_down(divisor, -max(0.0, add_up(base.rhs[0], mul_up(-divisor, whole))))
     if not slope > 0:
         return np.inf
     for k in range(base.size[0]):
-        p = split_coefficient(base, k, divisor)
+        p = base.split[k] = _split_coefficient(base, k, divisor)
         rest = add_down(base.coefficient[k], mul_down(-divisor, p))
         # A term of either sign cannot be rounded: it must lie wholly in the split.
         if base.free[k] and (rest != 0 or product_error(divisor, p) != 0 or product_error(slope, p) != 0):

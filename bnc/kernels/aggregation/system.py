@@ -2,7 +2,8 @@
 
 Variable `n + i` is the slack `s` of row `i`. Fixed columns are moved into the slack's bounds, and each row
 is divided, exactly, by a unit. Where that leaves whole coefficients on integer columns, the slack is an
-integer variable too. A row that may not be used (local, or too badly scaled) is left empty.
+integer variable too. A row that may not be used is left empty: one that is too badly scaled, or a local
+one where the cuts are to be global.
 """
 
 from __future__ import annotations
@@ -12,18 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-import bnc
-from bnc.kernels import add_down, add_up, div_down, div_up, inner, kernel, mul_down, mul_up, product_error
+from bnc.kernels.aggregation.choices import TOLERANCE
+from bnc.kernels.jit import inner, kernel
+from bnc.kernels.rounding import add_down, add_up, div_down, div_up, mul_down, mul_up, product_error
+from bnc.plugins.cuts import Rows
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.choices import TOLERANCE
 
 # Bounds are relaxed to stay within this size: whole numbers then add exactly, and no product overflows.
 _LARGEST_BOUND = 1e15
 _LARGEST_WHOLE_COEFFICIENT = 1e7
 
 
-class System(NamedTuple):
-    """`lower`, `upper`, `x` and `integer` run over the columns and then the slacks."""
+class RowSystem(NamedTuple):
+    """A node's rows as equations `A x - s = 0`, in read-only arrays. `A` is in CSR form.
+
+    `lower`, `upper`, `x` and `integer` run over the columns and then the slacks.
+    """
 
     columns: int
     #: How many rows restate the model. Cuts follow, and then implications.
@@ -50,70 +55,71 @@ class VariableBounds(NamedTuple):
     distance: Floats
 
 
-def system_of(node: bnc.Node, *, conflicts: bool = False) -> System:
-    """The node's rows, then its implications: those between two binaries only with `conflicts`."""
-    rows, derivable = node.rows, node.wants_derivations
-    implications = None if derivable else node.implications
+def system_of(
+    rows: Rows,
+    implications: Rows | None,
+    column_lower: Floats,
+    column_upper: Floats,
+    point: Floats,
+    column_integer: Flags,
+    local: bool,
+    conflicts: bool,
+    derivable: bool,
+) -> RowSystem:
+    """The rows, then the implications: those between two binaries only with `conflicts`."""
     blocks = [(rows, True)] if implications is None else [(rows, True), (implications, conflicts)]
     n, m = rows.num_variables, sum(len(block) for block, _ in blocks)
     entries = sum(len(block.data) for block, _ in blocks)
     lower, upper, x = np.zeros((3, n + m))
     integer = np.zeros(n + m, np.bool_)
-    lower[:n], upper[:n], x[:n], integer[:n] = (
-        node.global_lower,
-        node.global_upper,
-        node.x,
-        node.model.integer,
-    )
-    indptr, indices = np.zeros(m + 1, np.int64), np.empty(entries, np.int64)
-    system = System(
-        n,
-        rows.from_model,
-        derivable,
-        indptr,
-        indices,
-        np.empty(entries),
-        np.ones(m),
-        lower,
-        upper,
-        x,
-        integer,
-    )
+    lower[:n], upper[:n], x[:n], integer[:n] = column_lower, column_upper, point, column_integer
+    matrix = np.zeros(m + 1, np.int64), np.empty(entries, np.int64), np.empty(entries)
+    system = RowSystem(n, rows.from_model, derivable, *matrix, np.ones(m), lower, upper, x, integer)
     first = 0
     for block, binary_rows in blocks:
-        arrays = block.indptr, block.indices, block.data, block.lower, block.upper, block.local
-        _load(system, first, binary_rows, *arrays)
+        arrays = block.indptr, block.indices, block.data, block.lower, block.upper
+        _load(system, first, binary_rows, *arrays, block.local & (not local))
         first += len(block)
+    _freeze(system)
     return system
 
 
-def variable_bounds_of(system: System) -> VariableBounds:
+def variable_bounds_of(system: RowSystem) -> VariableBounds:
     size = 2 * system.columns
     bounds = VariableBounds(np.full(size, -1), np.empty(size, np.int64), np.full(size, np.inf))
     _find_variable_bounds(system, bounds)
+    _freeze(bounds)
     return bounds
 
 
+def _freeze(fields: tuple[object, ...]) -> None:
+    """Separators share these arrays, and cuts that are trusted rest on them."""
+    for field in fields:
+        if isinstance(field, np.ndarray):
+            field.flags.writeable = False
+
+
 @inner
-def is_binary(system: System, j: int) -> bool:
+def is_binary(system: RowSystem, j: int) -> bool:
     """Whether the variable takes two neighbouring whole values, which need not be 0 and 1."""
     return system.integer[j] and system.upper[j] - system.lower[j] == 1
 
 
 @inner
-def is_fractional(system: System, j: int) -> bool:
+def is_fractional(system: RowSystem, j: int) -> bool:
+    """Whether the variable is an integer one, and its LP value is not whole."""
     return system.integer[j] and abs(system.x[j] - np.rint(system.x[j])) > 10 * TOLERANCE
 
 
 @inner
-def bound_distance(system: System, j: int) -> float:
+def bound_distance(system: RowSystem, j: int) -> float:
     """How far the LP point is from the variable's nearer bound."""
     return max(0.0, min(system.x[j] - system.lower[j], system.upper[j] - system.x[j]))
 
 
 @kernel
 def _load(
-    system: System,
+    system: RowSystem,
     first: int,
     binary_rows: bool,
     indptr: Indices,
@@ -121,7 +127,7 @@ def _load(
     data: Floats,
     lower: Floats,
     upper: Floats,
-    local: Flags,
+    barred: Flags,
 ) -> None:
     """Copy CSR rows into the system, as its rows from `first` on."""
     for j in range(system.columns):
@@ -141,12 +147,12 @@ def _load(
                 end += 1
                 wanted = wanted or not is_binary(system, j)
         system.indptr[row + 1] = end
-        if end == start or local[source] or not wanted or not _normalise(system, row, low, high):
+        if end == start or barred[source] or not wanted or not _normalise(system, row, low, high):
             system.indptr[row + 1] = start
 
 
 @inner
-def _set_bounds(system: System, j: int, lower: float, upper: float) -> None:
+def _set_bounds(system: RowSystem, j: int, lower: float, upper: float) -> None:
     if system.integer[j]:
         lower, upper = np.ceil(lower), np.floor(upper)
     system.lower[j] = min(lower, _LARGEST_BOUND) if lower >= -_LARGEST_BOUND else -np.inf
@@ -154,7 +160,7 @@ def _set_bounds(system: System, j: int, lower: float, upper: float) -> None:
 
 
 @inner
-def _normalise(system: System, row: int, lower: float, upper: float) -> bool:
+def _normalise(system: RowSystem, row: int, lower: float, upper: float) -> bool:
     """Divide a row by its unit, and describe its slack. False if the row is of no use."""
     start, end = system.indptr[row], system.indptr[row + 1]
     smallest, largest, whole = np.inf, 0.0, True
@@ -197,7 +203,7 @@ def power_of_two(size: float) -> float:
 
 
 @kernel
-def _find_variable_bounds(system: System, bounds: VariableBounds) -> None:
+def _find_variable_bounds(system: RowSystem, bounds: VariableBounds) -> None:
     for row in range(len(system.unit)):
         start, slack = system.indptr[row], system.columns + row
         if system.indptr[row + 1] != start + 2:

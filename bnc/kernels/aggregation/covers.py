@@ -11,6 +11,10 @@ Nemhauser and Savelsbergh, INFORMS Journal on Computing 10, 1998). With `s`, the
     sum over C of min(w, excess) (z - 1) + sum over the rest of lift(w) z <= s - excess,
 
 for the superadditive function `lift` of Marchand and Wolsey, Mathematical Programming 85 (1999).
+
+An extended cover has instead `lift(w) = excess` where w is at least every weight in C, and 0 elsewhere. Let
+E hold the items whose coefficient is the excess, k of them in C. Where z(E) <= k - 1 the cut follows from the
+bounds, and where z(E) >= k from the knapsack. So it needs only that one split.
 """
 
 from __future__ import annotations
@@ -19,11 +23,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import inner
+from bnc.kernels.aggregation.base import Base, is_binary_term
+from bnc.kernels.aggregation.choices import TOLERANCE, sort_by
+from bnc.kernels.aggregation.system import power_of_two
+from bnc.kernels.jit import inner
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.base import Base, is_binary_term
-from separators.core.choices import TOLERANCE, sort_by
-from separators.core.system import power_of_two
 
 # The largest left side that sequential lifting tabulates.
 _PROFITS = 400
@@ -115,7 +119,7 @@ def lift(table: Floats, steps: int, excess: float, weight: float) -> float:
 
 
 @inner
-def lifted_cover(base: Base, sack: Knapsack, by_load: bool) -> float:
+def cover(base: Base, sack: Knapsack, by_load: bool, extended: bool) -> float:
     size, magnitude, mixed = base.size[0], abs(base.rhs[0]), False
     for k in range(size):
         if base.free[k]:
@@ -135,11 +139,42 @@ def lifted_cover(base: Base, sack: Knapsack, by_load: bool) -> float:
     excess = choose_cover(sack, size, capacity, by_load)
     if excess == 0:
         return np.inf
-    rhs = _lift_mixed(base, sack, excess) if mixed else _lift_in_sequence(base.cut, sack, size, capacity)
+    if extended:
+        rhs = _extend(base, sack, excess)
+    elif mixed:
+        rhs = _lift_mixed(base, sack, excess)
+    else:
+        rhs = _lift_in_sequence(base.cut, sack, size, capacity)
     for k in range(size):
         if sack.weight[k] > 0 and base.coefficient[k] < 0:
             rhs -= base.cut[k]
             base.cut[k] = -base.cut[k]
+            if extended:
+                base.split_side[0] -= base.split[k]
+                base.split[k] = -base.split[k]
+    return rhs
+
+
+@inner
+def _extend(base: Base, sack: Knapsack, excess: float) -> float:
+    heaviest = 0.0
+    for k in range(base.size[0]):
+        if sack.covered[k]:
+            heaviest = max(heaviest, sack.weight[k])
+    if heaviest < excess:
+        return np.inf
+    rhs, base.split_side[0] = -excess, -1.0
+    for k in range(base.size[0]):
+        in_split = sack.weight[k] >= (excess if sack.covered[k] else heaviest)
+        base.split[k] = 1.0 if in_split else 0.0
+        if sack.covered[k]:
+            base.cut[k] = min(sack.weight[k], excess)
+            rhs += base.cut[k]
+            base.split_side[0] += base.split[k]
+        elif is_binary_term(base, k):
+            base.cut[k] = excess * base.split[k]
+        else:
+            base.cut[k] = min(0.0, base.coefficient[k])
     return rhs
 
 

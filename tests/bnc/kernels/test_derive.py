@@ -5,10 +5,9 @@ import pytest
 
 import bnc
 import exactlp
+from bnc.kernels import Aggregator, Combinations, Method, Recipe
+from bnc.kernels.aggregation.polish import whole_scale
 from bnc.testing import check_separator, make_node
-from separators.core import derive
-from separators.core.polish import whole_scale
-from separators.core.system import system_of, variable_bounds_of
 
 
 class AnyWeights(bnc.Separator):
@@ -16,21 +15,21 @@ class AnyWeights(bnc.Separator):
         self.method = method
 
     def separate(self, node):
-        system = system_of(node)
-        rows, count = len(system.unit), 12
+        aggregator = Aggregator.of(node)
+        rows, count = len(aggregator.system.unit), 12
         weights = node.rng.choice([0, 0, 1, -1, 1 / 3, 0.7, -math.pi, 1e-7], (count, rows))
-        combinations = derive.Combinations(
+        combinations = Combinations(
             np.array([count]),
             rows * np.arange(count + 1),
             np.tile(np.arange(rows), count),
             weights.ravel(),
             np.zeros(count, bool),
         )
-        recipe = derive.Recipe(self.method, self.method, both_signs=True)
-        return derive.derive(system, variable_bounds_of(system), combinations, recipe)
+        recipe = Recipe(self.method, self.method, both_signs=True)
+        return aggregator.derive(combinations, recipe)
 
 
-@pytest.mark.parametrize("method", [derive.COVERS, derive.ROUNDING, derive.FLOW_COVER])
+@pytest.mark.parametrize("method", [Method.COVER, Method.MIR, Method.FLOW_COVER])
 def test_any_weights_give_valid_cuts(method):
     assert check_separator(AnyWeights(method), examples=60).cuts > 10
 

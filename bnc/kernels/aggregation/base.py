@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, inner, mul_up
+from bnc.kernels.aggregation.choices import TOLERANCE
+from bnc.kernels.aggregation.sums import Sum, add_columns, add_constant, add_equation, add_term, doubt
+from bnc.kernels.aggregation.system import RowSystem, VariableBounds, is_fractional
+from bnc.kernels.jit import inner
+from bnc.kernels.rounding import add_down, add_up, mul_up
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.choices import TOLERANCE
-from separators.core.sums import Sum, add_columns, add_constant, add_equation, add_term, doubt
-from separators.core.system import System, VariableBounds, is_fractional
 
 
 class Base(NamedTuple):
@@ -25,6 +26,7 @@ class Base(NamedTuple):
     `y[k] = sign[k] * (v - origin[k])` for the system's variable `variable[k]`. It lies in `[0, span[k]]`,
     and has the LP value `value[k]`. A `free` term is an integer variable with no bound: it may be negative.
     A method writes the left side of its cut to `cut`, and returns the right side, or infinity for none.
+    If the cut follows from one split, it writes that too: `split . y <= split_side[0]`, or else above it.
     """
 
     variable: Indices
@@ -36,19 +38,21 @@ class Base(NamedTuple):
     integer: Flags
     free: Flags
     cut: Floats
+    split: Floats
+    split_side: Floats
     size: Indices
     rhs: Floats
 
     @classmethod
     def empty(cls, size: int) -> Base:
-        coefficient, sign, origin, span, value, cut = np.empty((6, size))
+        coefficient, sign, origin, span, value, cut, split = np.empty((7, size))
         integer, free = np.empty((2, size), np.bool_)
-        variable, count = np.empty(size, np.int64), np.zeros(1, np.int64)
-        return cls(variable, coefficient, sign, origin, span, value, integer, free, cut, count, np.zeros(1))
+        terms = np.empty(size, np.int64), coefficient, sign, origin, span, value, integer, free
+        return cls(*terms, cut, split, np.zeros(1), np.zeros(1, np.int64), np.zeros(1))
 
 
 @inner
-def substitute_variable_bounds(total: Sum, system: System, bounds: VariableBounds, barred: int) -> int:
+def substitute_variable_bounds(total: Sum, system: RowSystem, bounds: VariableBounds, barred: int) -> int:
     """Replace each column whose nearest bound is a variable one, but not by row `barred`. How many were?"""
     replaced = 0
     for k in range(total.size[0]):
@@ -74,7 +78,7 @@ def substitute_variable_bounds(total: Sum, system: System, bounds: VariableBound
 
 
 @inner
-def has_fractional(total: Sum, system: System) -> bool:
+def has_fractional(total: Sum, system: RowSystem) -> bool:
     for k in range(total.size[0]):
         j = total.support[k]
         if total.value[j] != 0 and is_fractional(system, j):
@@ -83,7 +87,7 @@ def has_fractional(total: Sum, system: System) -> bool:
 
 
 @inner
-def measure_from_bounds(base: Base, total: Sum, system: System, negligible: float) -> bool:
+def measure_from_bounds(base: Base, total: Sum, system: RowSystem, negligible: float) -> bool:
     """Fill the base, each variable from its nearer bound. False if one that needs a bound has none."""
     size, rhs = 0, total.rhs[0]
     for position in range(total.size[0]):
@@ -114,7 +118,7 @@ def measure_from_bounds(base: Base, total: Sum, system: System, negligible: floa
 
 
 @inner
-def complement(base: Base, system: System, k: int) -> None:
+def complement(base: Base, system: RowSystem, k: int) -> None:
     """Measure a term from its other bound, which must be finite."""
     j, a = base.variable[k], base.coefficient[k]
     span = base.span[k] if a < 0 else add_down(system.upper[j], -system.lower[j])
@@ -130,7 +134,7 @@ def is_binary_term(base: Base, k: int) -> bool:
 
 
 @inner
-def write_in_columns(cut: Sum, base: Base, system: System, rhs: float) -> None:
+def write_in_columns(cut: Sum, base: Base, system: RowSystem, rhs: float) -> None:
     """Add `base.cut . y <= rhs` to `cut`, with the shifts undone and the slacks written out."""
     add_constant(cut, rhs, 1.0)
     for k in range(base.size[0]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bnc.kernels import inner
+from bnc.kernels.jit import inner
 from exactlp.rationals import Floats, Indices
 
 #: LP values closer than this count as equal. It steers choices, and no cut's validity rests on it.

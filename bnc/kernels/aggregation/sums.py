@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import add_up, inner, mul_up, product_error, sum_error
+from bnc.kernels.aggregation.system import RowSystem
+from bnc.kernels.jit import inner
+from bnc.kernels.rounding import add_up, mul_up, product_error, sum_error
 from exactlp.rationals import Flags, Floats, Indices
-from separators.core.system import System
 
 
 class Sum(NamedTuple):
@@ -66,14 +67,14 @@ def add_constant(total: Sum, a: float, b: float) -> None:
 
 
 @inner
-def add_columns(total: Sum, system: System, row: int, weight: float) -> None:
+def add_columns(total: Sum, system: RowSystem, row: int, weight: float) -> None:
     """Add a multiple of a row's slack, written in the columns."""
     for entry in range(system.indptr[row], system.indptr[row + 1]):
         add_term(total, system.indices[entry], weight, system.data[entry])
 
 
 @inner
-def add_equation(total: Sum, system: System, row: int, weight: float) -> None:
+def add_equation(total: Sum, system: RowSystem, row: int, weight: float) -> None:
     """Add a multiple of `A[row] x - s = 0`."""
     add_columns(total, system, row, weight)
     add_term(total, system.columns + row, weight, -1.0)

@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from bnc.kernels import add_down, add_up, inner, mul_down, mul_up
+from bnc.kernels.aggregation.sums import Sum, add_constant, doubt
+from bnc.kernels.aggregation.system import RowSystem, power_of_two
+from bnc.kernels.jit import inner
+from bnc.kernels.rounding import add_down, add_up, mul_down, mul_up
 from exactlp.rationals import Floats
-from separators.core.sums import Sum, add_constant, doubt
-from separators.core.system import System, power_of_two
 
 # Between a cut's smallest and largest coefficient.
 _LEAST_RATIO = 2.0**-19
@@ -43,7 +44,7 @@ def whole_scale(values: Floats, count: int, limit: float) -> float:
 
 
 @inner
-def _price(system: System, j: int, low: float, high: float, target: float) -> float:
+def _price(system: RowSystem, j: int, low: float, high: float, target: float) -> float:
     """The most that `(target - c) * x[j]` can be, for `c` between `low` and `high`."""
     if low == high == target:
         return 0.0
@@ -53,7 +54,7 @@ def _price(system: System, j: int, low: float, high: float, target: float) -> fl
 
 
 @inner
-def _settle(cut: Sum, system: System) -> bool:
+def _settle(cut: Sum, system: RowSystem) -> bool:
     """Leave only coefficients that are free of doubt, and not too small beside the largest."""
     largest = 0.0
     for k in range(cut.size[0]):
@@ -86,7 +87,7 @@ def _settle(cut: Sum, system: System) -> bool:
 
 
 @inner
-def _tighten(cut: Sum, system: System) -> None:
+def _tighten(cut: Sum, system: RowSystem) -> None:
     """If the left side can pass the right by `excess` at most, one step of an integer variable away from
     its worst bound needs to make up no more than that."""
     excess, largest = -cut.rhs[0], 0.0
@@ -105,7 +106,7 @@ def _tighten(cut: Sum, system: System) -> None:
 
 
 @inner
-def _scale(cut: Sum, system: System, values: Floats, strengthen: bool) -> None:
+def _scale(cut: Sum, system: RowSystem, values: Floats, strengthen: bool) -> None:
     size, largest = cut.size[0], 0.0
     for k in range(size):
         values[k] = cut.value[cut.support[k]]
@@ -131,7 +132,7 @@ def _scale(cut: Sum, system: System, values: Floats, strengthen: bool) -> None:
 
 
 @inner
-def efficacy_of(cut: Sum, system: System) -> float:
+def efficacy_of(cut: Sum, system: RowSystem) -> float:
     """The distance by which the LP point misses the cut."""
     violation, square = -cut.rhs[0], 0.0
     for k in range(cut.size[0]):
@@ -142,7 +143,7 @@ def efficacy_of(cut: Sum, system: System) -> float:
 
 
 @inner
-def polish(cut: Sum, system: System, scratch: Floats, strengthen: bool) -> bool:
+def polish(cut: Sum, system: RowSystem, scratch: Floats, strengthen: bool) -> bool:
     """False if the cut cannot be saved. Only with `strengthen` is integrality used."""
     if not _settle(cut, system):
         return False

@@ -1,0 +1,58 @@
+"""The root gap that a three-line Gomory separator on `node.aggregate` closes, beside the built-in `gomory`.
+
+Each runs alone, at the root of every MIPLIB 3 instance. The gap is that between the first LP's bound and
+the published optimum. Heuristics are off, so that no incumbent moves the bound. Root bounds do not depend on
+the machine's load.
+"""
+
+from __future__ import annotations
+
+import csv
+import statistics
+from collections.abc import Iterator
+from fractions import Fraction
+
+import bnc
+from benchmarks.common import parser
+
+
+class Aggregated(bnc.Separator):
+    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut]:
+        import numpy as np
+
+        for j in np.flatnonzero(node.model.integer & (abs(node.x - np.rint(node.x)) > 1e-6)):
+            if (row := node.tableau_row(j)) and (cut := node.aggregate(row.multipliers).mir()):
+                yield cut
+
+
+def main() -> None:
+    flags = parser("aggregation", __doc__)
+    flags.add_argument("names", nargs="*", help="only these instances")
+    flags.add_argument("--rounds", type=int, help="the same number of rounds for both, not the search's own")
+    args = flags.parse_args()
+    folder = args.data / "miplib3"
+    with open(folder / "optima.csv") as file:
+        optima = {
+            row["file"].split(".")[0]: float(Fraction(row["objective"])) for row in csv.DictReader(file)
+        }
+    print("| Instance | `gomory` | Seconds | `aggregate` | Seconds |\n|---|---|---|---|---|")
+    closed: list[list[float]] = [[], []]
+    for name in args.names or optima:
+        model = bnc.read(folder / f"{name}.mps.gz")
+        settings = {"root_only": True, "heuristics": False, "root_rounds": args.rounds}
+        results = [bnc.solve(model, separators=[each], **settings) for each in ("gomory", Aggregated())]
+        gap = optima[name] - results[0].lp_bound
+        if abs(gap) < 1e-6 * (1 + abs(optima[name])):
+            continue
+        cells = []
+        for shares, result in zip(closed, results, strict=True):
+            shares.append((result.root_bound - result.lp_bound) / gap)
+            cells += [f"{shares[-1]:.1%}", f"{result.seconds:.2f}"]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    built_in, aggregated = map(statistics.mean, closed)
+    print(f"| Mean of {len(closed[0])} | {built_in:.1%} | | {aggregated:.1%} | |")
+    print(f"\n`aggregate` closes {aggregated / built_in:.0%} of what `gomory` does; the target is 80%.")
+
+
+if __name__ == "__main__":
+    main()
