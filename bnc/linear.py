@@ -13,7 +13,9 @@ import numpy as np
 
 import exactlp
 from bnc.errors import InputError, Notice
+from bnc.model.choice import announce_reading
 from bnc.model.model import Model
+from bnc.model.readings import SIMPLEST
 from bnc.result import Result
 from exactlp.checker import require_proof
 from exactlp.rationals import Floats, Rational, float_above, float_below, fraction, nearest_float, rational
@@ -71,10 +73,12 @@ class LPResult(Result):
         }
 
 
-def solve_lp(model: Model, *, tolerance: Any = None, time_limit: float | None = None) -> LPResult:
+def solve_lp(
+    model: Model, *, tolerance: Any = None, time_limit: float | None = None, floats: str = SIMPLEST
+) -> LPResult:
     """Solve the LP relaxation of `model` exactly, or to a `tolerance`, and check the evidence.
 
-    Ctrl-C gives the status "interrupted".
+    `floats="exact"` takes doubles as written, not as the numbers meant. Ctrl-C gives the status "interrupted".
     """
     if time_limit is not None and not time_limit >= 0:
         raise InputError("time_limit must be a number of seconds, 0 or more")
@@ -82,6 +86,8 @@ def solve_lp(model: Model, *, tolerance: Any = None, time_limit: float | None = 
         tolerance = valid_tolerance(tolerance)
     except ValueError as error:
         raise InputError(str(error)) from None
+    given, model = model, model.reading(floats)
+    announce_reading(given, floats)
     if integers := int(model.integer.sum()):
         text = f"{model.name} has integer variables ({integers}); its LP relaxation is solved"
         warnings.warn(text, Notice, stacklevel=2)
@@ -92,7 +98,7 @@ def solve_lp(model: Model, *, tolerance: Any = None, time_limit: float | None = 
         answer = _answer(model, program, solution)
     except KeyboardInterrupt:
         answer = {"status": "interrupted"}
-    return LPResult(**answer, model=model, seconds=time.perf_counter() - start)
+    return LPResult(**answer, model=model, floats=floats, seconds=time.perf_counter() - start)
 
 
 def _answer(model: Model, program: exactlp.Program, solution: exactlp.Solution) -> dict[str, Any]:

@@ -28,17 +28,7 @@ class RationalMatrix:
         """From a SciPy sparse matrix, a 2-D array or nested lists. `columns` sizes a matrix of no rows."""
         if isinstance(matrix, RationalMatrix):
             return matrix
-        if sparse.issparse(matrix):
-            entries = sparse.coo_array(matrix if matrix.ndim == 2 else matrix.reshape(1, -1))
-            return cls.from_entries(entries.shape, entries.row, entries.col, entries.data)
-        # An object array keeps the ints, fractions and strings of a list from becoming doubles.
-        dense = np.asarray(matrix) if isinstance(matrix, np.ndarray) else np.array(matrix, dtype=object)
-        if dense.shape == (0,):
-            dense = dense.reshape(0, columns or 0)
-        if dense.ndim != 2:
-            raise ValueError("a matrix needs two dimensions, with rows of equal length")
-        rows, cols = np.nonzero(dense != 0)
-        return cls.from_entries((dense.shape[0], dense.shape[1]), rows, cols, dense[rows, cols])
+        return cls.from_entries(*matrix_entries(matrix, columns))
 
     @classmethod
     def from_entries(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> RationalMatrix:
@@ -126,6 +116,21 @@ class RationalMatrix:
         for row, column, value in zip(rows, columns, self.values.take(used).tolist(), strict=True):
             sums[row] += value * vector[column]
         return sums
+
+
+def matrix_entries(matrix: Any, columns: int | None) -> tuple[tuple[int, int], Indices, Indices, Any]:
+    """The shape, and the rows, columns and unconverted values, of a sparse or dense matrix's entries."""
+    if sparse.issparse(matrix):
+        entries = sparse.coo_array(matrix if matrix.ndim == 2 else matrix.reshape(1, -1))
+        return entries.shape, entries.row, entries.col, entries.data
+    # An object array keeps the ints, fractions and strings of a list from becoming doubles.
+    dense = np.asarray(matrix) if isinstance(matrix, np.ndarray) else np.array(matrix, dtype=object)
+    if dense.shape == (0,):
+        dense = dense.reshape(0, columns or 0)
+    if dense.ndim != 2:
+        raise ValueError("a matrix needs two dimensions, with rows of equal length")
+    rows, cols = np.nonzero(dense != 0)
+    return (dense.shape[0], dense.shape[1]), rows, cols, dense[rows, cols]
 
 
 def _pointers(rows: Indices, count: int) -> Indices:

@@ -12,13 +12,17 @@ from typing import TYPE_CHECKING, Any
 import bnc
 from bnc.cli import Command, output_path
 from bnc.cli.command import DONE, FAULT
-from bnc.cli.options import seconds
+from bnc.cli.options import add_floats_option, seconds
 from bnc.cli.results import exact_text, printable, say, write_json
 
 if TYPE_CHECKING:
     from bnc.model.checking import SolutionCheck
 
 CHECK_FORMAT = 1
+_READINGS = {
+    "simplest": "the model's numbers as meant: short decimals, small fractions, and 1e20 as infinity",
+    "exact": "the model's numbers as written",
+}
 
 
 def _configure(parser: ArgumentParser) -> None:
@@ -28,6 +32,7 @@ def _configure(parser: ArgumentParser) -> None:
     add(
         "--repair", type=output_path, metavar="FILE", help="keep the integers, recompute the rest, write that"
     )
+    add_floats_option(parser, "simplest, unless the solution is one of the model as written")
     add("--time-limit", type=seconds, metavar="S", help="for recomputing; the verdict needs none")
     add("--json", type=output_path, metavar="FILE", help="write the findings as JSON")
     add("--quiet", action="store_true", help="count the violations, but do not list them")
@@ -38,11 +43,13 @@ def _run(args: Namespace) -> int:
     from bnc.model.checking import check_solution
 
     model = bnc.read(args.model)
-    check = check_solution(model, args.solution, repair=bool(args.repair), time_limit=args.time_limit)
+    check = check_solution(
+        model, args.solution, repair=bool(args.repair), time_limit=args.time_limit, floats=args.floats
+    )
     if args.json:
         write_json(args.json, _as_json(check))
     if args.repair and check.repaired is not None:
-        write_solution(model, check.repaired, args.repair)
+        write_solution(model.reading(check.floats), check.repaired, args.repair)
     elif args.repair:
         warnings.warn(f"{args.repair} is not written: no feasible point was found", bnc.Notice, stacklevel=1)
     say(args, _verdict(check))
@@ -56,6 +63,8 @@ def _verdict(check: SolutionCheck) -> Iterator[str]:
     counts = Counter(violation.kind for violation in check.violations)
     tally = ", ".join(f"{count} {kind} violation{'s' * (count > 1)}" for kind, count in counts.items())
     yield f"verdict:   {'feasible, exactly' if check.feasible else f'infeasible: {tally}'}"
+    if check.reading_matters:
+        yield f"reading:   {_READINGS[check.floats]} (--floats {check.floats})"
     yield f"objective: {exact_text(check.objective)}"
     if check.claimed_objective not in (None, check.objective):
         yield f"claimed:   {exact_text(check.claimed_objective)}"
@@ -87,6 +96,7 @@ def _as_json(check: SolutionCheck) -> dict[str, Any]:
     return {
         "format": CHECK_FORMAT,
         "feasible": check.feasible,
+        "floats": check.floats,
         "objective": check.objective,
         "claimed_objective": check.claimed_objective,
         "violations": [found._asdict() | {"size": found.size} for found in check.violations],

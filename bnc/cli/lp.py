@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import bnc
 from bnc.cli import Command, output_path
 from bnc.cli.command import DONE, INTERRUPTED
-from bnc.cli.options import seconds
+from bnc.cli.options import add_floats_option, seconds
 from bnc.cli.results import exact_text, printable, say, write_json
 from bnc.cli.signals import uninterrupted
 
@@ -32,6 +32,7 @@ def _configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
     add("--tolerance", metavar="T", help="stop refining at this violation, such as 1e-25 (solve exactly)")
+    add_floats_option(parser, "simplest")
     add("--time-limit", type=seconds, metavar="S", help="stop after this many seconds")
     add("--iis", action="store_true", help="if it is infeasible, list an irreducible infeasible subsystem")
     add("--solution", type=output_path, metavar="FILE", help="write the solution as a .sol file")
@@ -42,7 +43,8 @@ def _configure(parser: ArgumentParser) -> None:
 def _run(args: Namespace) -> int:
     from bnc.linear import solve_lp
 
-    result = solve_lp(bnc.read(args.model), tolerance=args.tolerance, time_limit=args.time_limit)
+    model, floats = bnc.read(args.model), args.floats or "simplest"
+    result = solve_lp(model, tolerance=args.tolerance, time_limit=args.time_limit, floats=floats)
     # The steps run from the last to the first, each of them even if one before it has failed.
     with uninterrupted(), ExitStack() as steps:
         args.finished = True

@@ -9,6 +9,12 @@ from bnc.cli.command import DONE, FAULT, Command
 from bnc.cli.paths import output_path
 from bnc.cli.results import printable, say, write_json
 
+_READINGS = {
+    None: "",
+    "exact": ", with its numbers as written (--floats exact)",
+    "simplest": ", with its numbers as meant (--floats simplest)",
+}
+
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -25,7 +31,7 @@ def run(args: Namespace) -> int:
         write_json(args.json, verdict.to_json())
     lines = [str(verdict)]
     if verdict and args.model:
-        lines.append(f"the certificate speaks of {args.model}")
+        lines.append(f"the certificate speaks of {args.model}{_READINGS[verdict.floats]}")
     say(args, map(printable, lines))
     return DONE if verdict else FAULT
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import math
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from gmpy2 import mpq
 from bnc.io.names import UPPER_HALF, has_escapes, unescape
 from bnc.io.numbers import BadNumber, Numbers
 from bnc.io.text import quoted
+from bnc.model.matrices import MatrixReadings
 from bnc.model.model import Model
-from exactlp import RationalMatrix, Rationals
-from exactlp.rationals import Rational
+from bnc.model.readings import Number, Readings, written
+from exactlp import RationalMatrix
 
 #: The row number of the objective's entries.
 OBJECTIVE = -1
+_NAMES_MATCHED = 5
 
 
 class Malformed(ValueError):
@@ -45,27 +48,27 @@ class Draft:
         self.escaped = has_escapes(text)
         self.name = ""
         self.maximize = False
-        self.offset: Rational = mpq(0)
+        self.offset: Number = mpq(0)
         self.numbers = Numbers(text)
         self.columns = Columns()
         self.integer: set[int] = set()
-        self.lower: dict[int, Rational] = {}
-        self.upper: dict[int, Rational] = {}
+        self.lower: dict[int, Number] = {}
+        self.upper: dict[int, Number] = {}
         self.row_names: list[str] = []
-        self.row_lower: list[Rational] = []
-        self.row_upper: list[Rational] = []
+        self.row_lower: list[Number] = []
+        self.row_upper: list[Number] = []
         #: Row, column, place in the file and spelled value, for one entry after another, until `settle`.
         self.waiting: list[Any] = []
         self.entry_rows = self.entry_columns = np.zeros(0, dtype=np.int64)
-        self._values: list[Rationals] = []
+        self._values: list[Readings] = []
         self.notices: list[str] = []
 
-    def add_row(self, name: str, lower: Rational, upper: Rational) -> None:
+    def add_row(self, name: str, lower: Number, upper: Number) -> None:
         self.row_names.append(name)
         self.row_lower.append(lower)
         self.row_upper.append(upper)
 
-    def set_bounds(self, column: int, lower: Rational | None, upper: Rational | None) -> None:
+    def set_bounds(self, column: int, lower: Number | None, upper: Number | None) -> None:
         """None leaves a bound as it is."""
         require_reachable(lower, upper)
         if lower is not None:
@@ -89,21 +92,21 @@ class Draft:
         self._note_negative_uppers()
         size = len(self.columns)
         rows, columns = self.entry_rows, self.entry_columns
-        values = Rationals.concatenate(self._values)
+        values = Readings.concatenate(self._values)
         # The objective goes through the matrix as its first row, which adds up its repeated terms.
-        whole = RationalMatrix.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
+        whole = MatrixReadings.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
         integer = np.zeros(size, dtype=bool)
         integer[list(self.integer)] = True
-        kept = self._join_halves(whole)
+        kept = self._join_halves(whole.written)
         row_names = [self.row_names[row] for row in kept.tolist()]
-        terms = slice(0, whole.indptr[1])
+        terms = slice(0, whole.written.indptr[1])
+        lower, upper = _limits(_spread(size, 0.0, self.lower), _spread(size, math.inf, self.upper))
         return Model(
-            _spread(size, 0.0, whole.indices[terms], whole.values.take(terms)),
+            Readings.of(np.zeros(size)).put(whole.written.indices[terms], whole.values.take(terms)),
             whole.take_rows(kept + 1),
-            _vector(self.row_lower).take(kept),
-            _vector(self.row_upper).take(kept),
-            lower=_spread(size, 0.0, list(self.lower), _vector(list(self.lower.values()))),
-            upper=_spread(size, math.inf, list(self.upper), _vector(list(self.upper.values()))),
+            *_limits(Readings.of(self.row_lower).take(kept), Readings.of(self.row_upper).take(kept)),
+            lower=lower,
+            upper=upper,
             integer=integer,
             maximize=self.maximize,
             offset=self.offset,
@@ -126,31 +129,57 @@ class Draft:
                 self.row_upper[row - 1], kept[row] = self.row_upper[row], False
         return np.flatnonzero(kept)
 
+    def note_unused(self, names: list[str], place: str) -> None:
+        """Variables that no row and no objective holds are valid, but often misspelt."""
+        if not names:
+            return
+        unused = set(names)
+        used = {name.casefold(): name for name in self.columns if name not in unused}
+        guesses = ((name, _near_match(name, used)) for name in names[:_NAMES_MATCHED])
+        name, match = next(((name, match) for name, match in guesses if match), (names[0], None))
+        self.notices.append(
+            f"{first_of([name, *unused - {name}])} is in {place}, so it is a variable of its own"
+            + (f": is {quoted(match)} meant?" if match else "")
+        )
+
     def _note_negative_uppers(self) -> None:
-        crossed = [column for column, upper in self.upper.items() if column not in self.lower and upper < 0]
+        crossed = [
+            column for column, upper in self.upper.items() if column not in self.lower and written(upper) < 0
+        ]
         if crossed:
-            others = f" (and {len(crossed) - 1} more)" if len(crossed) > 1 else ""
+            names = list(self.columns)
             self.notices.append(
-                f"{quoted(list(self.columns)[crossed[0]])}{others} has a negative upper bound and no lower "
+                f"{first_of([names[column] for column in crossed])} has a negative upper bound and no lower "
                 "bound: the lower bound stays 0, so the model is infeasible"
             )
 
 
-def require_reachable(lower: Rational | None, upper: Rational | None) -> None:
+def first_of(names: list[str]) -> str:
+    return quoted(names[0]) + (f" (and {len(names) - 1} more)" if len(names) > 1 else "")
+
+
+def _near_match(name: str, by_folded_name: dict[str, str]) -> str | None:
+    folded = name.casefold().strip(",;")
+    if folded not in by_folded_name and len(folded) < 100:
+        folded = next(iter(difflib.get_close_matches(folded, islice(by_folded_name, 20_000), 1, 0.75)), "")
+    return by_folded_name.get(folded)
+
+
+def require_reachable(lower: Number | None, upper: Number | None) -> None:
     if lower == math.inf:
         raise ValueError("a lower limit is +infinity (1e30 or more), which no number can meet")
     if upper == -math.inf:
         raise ValueError("an upper limit is -infinity (-1e30 or less), which no number can meet")
 
 
-def _vector(values: list[Rational]) -> Rationals:
-    """Equal spellings share one object, so each object is converted once."""
-    identities = np.fromiter(map(id, values), dtype=np.uint64, count=len(values))
-    _, firsts, where = np.unique(identities, return_index=True, return_inverse=True)
-    return Rationals.of([values[first] for first in firsts.tolist()]).take(where)
+def _spread(size: int, default: float, values: dict[int, Number]) -> Readings:
+    return Readings.of(np.full(size, default)).put(list(values), Readings.of(list(values.values())))
 
 
-def _spread(size: int, default: float, positions: np.ndarray | list[int], values: Rationals) -> Rationals:
-    sources = np.full(size, len(values))
-    sources[positions] = np.arange(len(values))
-    return Rationals.concatenate([values, Rationals(np.array([default]))]).take(sources)
+def _limits(lower: Readings, upper: Readings) -> tuple[Readings, Readings]:
+    """Limits such as `x >= 1e20` or `x = 1e20` cannot mean infinity, so they stay as written."""
+    finite = (lower.meant.floats == math.inf) | (upper.meant.floats == -math.inf)
+    return (
+        lower.put(finite, Readings(lower.written.take(finite))),
+        upper.put(finite, Readings(upper.written.take(finite))),
+    )

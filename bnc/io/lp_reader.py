@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import islice
 
+import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
 from bnc.io.numbers import BadNumber
 from bnc.io.text import quoted
-from exactlp.rationals import Rational, data_float
+from bnc.model.readings import Number, written
+from exactlp.rationals import data_float
 
 SENSE = re.compile(r"\s*(?:(max)|min)(?:imi[sz]e|imum)?(?![^\s:+-])[ \t]*:?", re.IGNORECASE)
 _COMMENT = re.compile(r"\\[^\n]*")
 _SECTION = re.compile(
     r"""\n(?P<indent>[^\S\n]*)(?=[sgbielup])(?:
-        (?P<rows>subject\s+to:?|such\s+that:?|s\.t\.?|st\.?|lazy[ ]+constraints|user[ ]+cuts)
+        (?P<rows>subject\s+to:?|such\s+that:?|s\.t\.?|st\.?|user[ ]+cuts
+          |lazy[ ]+constraints(?:[ ]+-?[0-3](?=[ \t]*\n))?)  # Gurobi adds a level
       | (?P<other>general[ ]+constraints?|gen[ ]?cons|pwlobj|scenario)
       | (?P<bounds>bounds?)
       | (?P<general>generals?|gen|integers?|int)
@@ -70,6 +74,8 @@ class _Reader:
         self.at = 0
         self.labels: set[str] = set()
         self.binary: set[int] = set()
+        #: The section in which each variable first appears, where that holds no rows.
+        self.declared: dict[str, str] = {}
 
     def parse(self, text: str) -> Draft:
         if title := re.search(r"(?im)^\\ ?Problem name: *(\S.*)", text[:1000]):
@@ -114,6 +120,7 @@ class _Reader:
     def read_section(self, section: str, text: str, start: int, end: int) -> None:
         self.tokens, self.at = _TOKEN.findall(text[start:end].rstrip()), 0
         self.tokens += [_END, _END]
+        known = len(self.draft.columns)
         try:
             try:
                 self.read_statements(section)
@@ -122,6 +129,8 @@ class _Reader:
         except ValueError as error:
             at = error.position if isinstance(error, BadNumber) else self.at
             raise Malformed(text.count("\n", 0, start) + self.tokens[:at].count("\n") + 1, error) from None
+        if section in ("bounds", "general", "binary"):
+            self.declared |= dict.fromkeys(islice(self.draft.columns, known, None), section)
 
     def read_statements(self, section: str) -> None:
         if section == "objective":
@@ -180,7 +189,7 @@ class _Reader:
         self.at += 1
         return _RELATIONS[token]
 
-    def limit(self) -> Rational | None:
+    def limit(self) -> Number | None:
         """A signed number or infinity. If none is next, nothing is consumed."""
         start, negative = self.at, False
         while (token := self.peek()) in ("+", "-"):
@@ -193,12 +202,12 @@ class _Reader:
         self.at += 1
         return value
 
-    def required_limit(self) -> Rational:
+    def required_limit(self) -> Number:
         if (value := self.limit()) is None:
             raise self.expected("a number (variables belong on the left)")
         return value
 
-    def leading_limit(self) -> tuple[str, Rational] | None:
+    def leading_limit(self) -> tuple[str, Number] | None:
         """The `3 <=` of `3 <= x`, as the relation that x has to the number."""
         start = self.at
         while self.peek() in ("+", "-"):
@@ -214,7 +223,7 @@ class _Reader:
         self.at = start
         return None
 
-    def terms(self, row: int) -> Rational:
+    def terms(self, row: int) -> Number:
         """Store a sum's terms as entries of `row`, and return its constant. This is the hot loop."""
         tokens, at, constant = self.tokens, self.at, _ZERO
         columns, waiting = self.draft.columns, self.draft.waiting
@@ -278,7 +287,7 @@ class _Reader:
         lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
         if constant:
             lower, upper = (side if isinstance(side, float) else side - constant for side in (lower, upper))
-            data_float(lower), data_float(upper)
+            data_float(written(lower)), data_float(written(upper))
         if name is not None:
             self.labels.add(name)
         draft.add_row(name or "", lower, upper)
@@ -308,10 +317,15 @@ class _Reader:
         self.draft.set_bounds(column, *_interval(conditions))
 
     def close(self) -> None:
-        draft = self.draft
+        draft, used = self.draft, set(np.unique(self.draft.entry_columns).tolist() if self.declared else ())
+        for section in ("bounds", "general", "binary"):
+            names = [
+                n for n, first in self.declared.items() if first == section and draft.columns[n] not in used
+            ]
+            draft.note_unused(names, f"the section {section.title()} but in no row or objective")
         for column in self.binary:
-            draft.lower[column] = max(draft.lower.get(column, _ZERO), _ZERO)
-            draft.upper[column] = min(draft.upper.get(column, _ONE), _ONE)
+            draft.lower[column] = max(draft.lower.get(column, _ZERO), _ZERO, key=written)
+            draft.upper[column] = min(draft.upper.get(column, _ONE), _ONE, key=written)
         for row, name in enumerate(draft.row_names):
             if not name:
                 name = f"c{row + 1}"
@@ -333,7 +347,7 @@ def _checked_name(token: str) -> str:
     return token
 
 
-def _interval(conditions: list[tuple[str, Rational]]) -> tuple[Rational | None, Rational | None]:
+def _interval(conditions: list[tuple[str, Number]]) -> tuple[Number | None, Number | None]:
     if len(conditions) == 2 and {conditions[0][0], conditions[1][0]} != {"<", ">"}:
         raise ValueError("two relations must point the same way, as in 1 <= x <= 2")
     lower = upper = None

@@ -8,10 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from gmpy2 import mpq
 
-from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.draft import OBJECTIVE, Draft, Malformed, first_of, require_reachable, unsupported
 from bnc.io.numbers import BadNumber
 from bnc.io.text import numbered_lines, quoted
-from exactlp.rationals import Rational, data_float
+from bnc.model.readings import Number, meant, written
+from exactlp.rationals import data_float
 
 _DROPPED = -2  # the row number of every N row but the objective
 _ZERO, _ONE = mpq(0), mpq(1)
@@ -85,8 +86,10 @@ class _Reader:
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.objective: str | None = None
-        self.sides: dict[int, Rational] = {}
-        self.ranges: dict[int, Rational] = {}
+        self.sides: dict[int, Number] = {}
+        self.ranges: dict[int, Number] = {}
+        self.only_bounded: list[str] = []
+        self.overridden: dict[str, str] = {}
         self.line = 1
         self.marked = False
         self.column, self.position = "", 0
@@ -277,7 +280,7 @@ class _Reader:
             )
         return name == names[0]
 
-    def row_values(self, fields: list[str], into: dict[int, Rational]) -> None:
+    def row_values(self, fields: list[str], into: dict[int, Number]) -> None:
         fields = self.without_comment(fields)
         if not 2 <= len(fields) <= 5:
             raise ValueError(f"expected one or two pairs of row and value, found {quoted(' '.join(fields))}")
@@ -300,17 +303,19 @@ class _Reader:
     def range(self, fields: list[str]) -> None:
         self.row_values(fields, self.ranges)
 
-    def row_limits(self, row: int) -> tuple[Rational, Rational]:
+    def row_limits(self, row: int) -> tuple[Number, Number]:
         kind, side, width = self.kinds[row], self.sides.get(row, _ZERO), self.ranges.get(row)
         if width is None:
             return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
         if isinstance(side, float):
             raise ValueError("a row with a range has an infinite right-hand side")
-        down = kind == "L" or (kind == "E" and width < 0)
+        if isinstance(meant(side), float):  # with a range it cannot mean infinity
+            side = written(side)
+        down = kind == "L" or (kind == "E" and written(width) < 0)
         if isinstance(width, float):
             return (-math.inf, side) if down else (side, math.inf)
-        other = side - abs(width) if down else side + abs(width)
-        data_float(other)
+        other = side + (-width if down != (written(width) < 0) else width)
+        data_float(written(other))
         return (other, side) if down else (side, other)
 
     def bound(self, fields: list[str]) -> None:
@@ -321,7 +326,7 @@ class _Reader:
             raise unsupported(f"semi-continuous variables (bound type {kind})")
         if kind not in _VALUED and kind not in _VALUELESS:
             raise ValueError(f"unknown bound type {quoted(fields[0])}")
-        limits: tuple[Rational, Rational]
+        limits: tuple[Number, Number]
         if kind in _VALUELESS:
             limits = _VALUELESS[kind]
             if len(rest) == 3 or (
@@ -337,13 +342,24 @@ class _Reader:
             raise ValueError(
                 f"expected a bound's type, set, column and value, found {quoted(' '.join(fields))}"
             )
-        column = draft.columns.get(rest[-1])
-        if column is None:
-            raise ValueError(f"the column {quoted(rest[-1])} is not in the COLUMNS section")
+        name = rest[-1]
+        if name not in draft.columns and len(rest) == 1 and name in self.sets.get("BOUNDS", ()):
+            raise ValueError(f"the bound in the set {quoted(name)} names no column")
         if len(rest) == 1 or self.in_first_set(rest[0]):
+            if name not in draft.columns:
+                self.only_bounded.append(name)
+            column = draft.columns[name]
+            self.note_overridden(name, kind, *limits)
             draft.set_bounds(column, *limits)
             if kind in ("BV", "LI", "UI"):
                 draft.integer.add(column)
+
+    def note_overridden(self, name: str, kind: str, lower: Number | None, upper: Number | None) -> None:
+        """Solvers differ on a bound that is given twice: some keep the first, and some the tighter one."""
+        column = self.draft.columns[name]
+        for new, known in ((lower, self.draft.lower), (upper, self.draft.upper)):
+            if new is not None and known.get(column, new) != new:
+                self.overridden.setdefault(name, f"{kind} on line {self.line}")
 
     def close(self, text: str) -> None:
         draft = self.draft
@@ -360,6 +376,17 @@ class _Reader:
         if text.startswith("*SENSE:Max") and "OBJSENSE" not in self.seen:
             draft.notices.append(
                 "a comment says Maximize, but with no OBJSENSE section the model is minimised"
+            )
+        draft.note_unused(self.only_bounded, "BOUNDS but not in COLUMNS")
+        if self.overridden:
+            name, card = next(iter(self.overridden.items()))
+            lower, upper = (
+                draft.lower.get(draft.columns[name], 0),
+                draft.upper.get(draft.columns[name], math.inf),
+            )
+            draft.notices.append(
+                f"{first_of(list(self.overridden))} has a bound that is given twice, and solvers differ on "
+                f"which holds: here the later one does ({card}), so it lies from {lower} to {upper}"
             )
         self.note_repeats()
 

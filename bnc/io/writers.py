@@ -10,9 +10,9 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from bnc.io.names import ESCAPE_NOTE, UPPER_HALF, escape
-from bnc.io.numbers import INFINITE, Speller
+from bnc.io.numbers import INFINITE, MEANT_INFINITE, Speller
 from bnc.model.model import Model
-from exactlp.rationals import Rational
+from bnc.model.readings import Ambiguous, Number, meant, written
 
 _NOT_IN_MPS = re.compile(
     r"[\s\x00-\x1f\x7f\ufeff]|^[$*'\"]|^(?=(?:name|rows|columns|rhs|ranges|bounds|endata|objsense|marker)$)",
@@ -31,15 +31,15 @@ _LINE_WIDTH = 100
 class _Row(NamedTuple):
     name: str
     source: int
-    lower: Rational
-    upper: Rational
+    lower: Number
+    upper: Number
 
 
 class _Layout:
     """What both formats need: safe names, rows that the format can hold, and spelled numbers."""
 
     def __init__(
-        self, model: Model, forbidden: re.Pattern[str], holds_range: Callable[[Rational], bool]
+        self, model: Model, forbidden: re.Pattern[str], holds_range: Callable[[Number, Number], bool]
     ) -> None:
         variables, rows = model.variable_names, model.row_names
         self.escaped = any(
@@ -52,15 +52,15 @@ class _Layout:
             )
         self.variables = variables
         self.rows: list[_Row] = []
-        sides = zip(rows, model.exact.row_lower.tolist(), model.exact.row_upper.tolist(), strict=True)
+        sides = zip(rows, model.readings.row_lower.tolist(), model.readings.row_upper.tolist(), strict=True)
         for source, (name, lower, upper) in enumerate(sides):
-            if _two_sided(lower, upper) and not holds_range(upper - lower):
+            if _two_sided(lower, upper) and not holds_range(lower, upper):
                 self.rows.append(_Row(name, source, lower, math.inf))
                 self.rows.append(_Row(name + UPPER_HALF, source, -math.inf, upper))
             else:
                 self.rows.append(_Row(name, source, lower, upper))
         self.title = " ".join("".join(c if c.isprintable() else " " for c in str(model.name)).split())
-        self.numbers = Speller()
+        self.numbers = Speller(doubles=model.readings.has_doubles())
         self._taken = {*variables, *rows}
 
     def unused(self, name: str) -> str:
@@ -73,11 +73,18 @@ class _Layout:
         return "\n".join([*(f"{comment_mark} {note}" for note in notes), *lines, ""])
 
 
-def _two_sided(lower: Rational, upper: Rational) -> bool:
+def _two_sided(lower: Number, upper: Number) -> bool:
     return not isinstance(lower, float) and not isinstance(upper, float) and lower != upper
 
 
-def _relation(row: _Row) -> tuple[str, Rational]:
+def _is_range(lower: Number, upper: Number) -> bool:
+    """Whether a side and a width give these sides back, in both readings."""
+    if isinstance(meant(lower), float) or isinstance(meant(upper), float):
+        return False
+    return all(1 / INFINITE < read(upper - lower) < MEANT_INFINITE for read in (written, meant))
+
+
+def _relation(row: _Row) -> tuple[str, Number]:
     """The row's kind in MPS, and its right-hand side. A free row is at least minus infinity."""
     if row.lower == row.upper:
         return "E", row.lower
@@ -86,12 +93,12 @@ def _relation(row: _Row) -> tuple[str, Rational]:
 
 def mps_text(model: Model) -> str:
     """Free MPS, with its fields in the fixed format's columns wherever they fit."""
-    layout = _Layout(model, _NOT_IN_MPS, lambda width: 1 / INFINITE < width < INFINITE)
+    layout = _Layout(model, _NOT_IN_MPS, _is_range)
     objective, side_set, range_set = layout.unused("obj"), layout.unused("RHS"), layout.unused("RNG")
     numbers = layout.numbers
     kinds, sides, ranges = [f" N  {objective}"], [], []
-    if model.offset:
-        sides.append(_card(side_set, objective, numbers.coefficient(-mpq(model.offset))))
+    if offset := model.readings.offset[0]:
+        sides.append(_card(side_set, objective, numbers.coefficient(-offset)))
     for row in layout.rows:
         kind, side = _relation(row)
         kinds.append(f" {kind}  {row.name}")
@@ -111,9 +118,12 @@ def _card(first: str, second: str, value: str, kind: str = "") -> str:
 
 
 def _mps_columns(model: Model, layout: _Layout, objective: str) -> Iterator[str]:
-    columns = model.exact.matrix.transposed
-    starts, rows = columns.indptr.tolist(), columns.indices.tolist()
-    values, costs = layout.numbers.coefficients(columns.values), layout.numbers.coefficients(model.exact.cost)
+    columns = model.readings.matrix.transposed()
+    starts, rows = columns.written.indptr.tolist(), columns.written.indices.tolist()
+    values, costs = (
+        layout.numbers.coefficients(columns.values),
+        layout.numbers.coefficients(model.readings.cost),
+    )
     halves: list[list[str]] = [[] for _ in range(model.num_rows)]
     for row in layout.rows:
         halves[row.source].append(row.name)
@@ -136,8 +146,8 @@ def _marker(kind: str) -> str:
     return _card("MARKER", "'MARKER'", f"{'':15}'{kind}'")
 
 
-def _bounds(model: Model, layout: _Layout) -> Iterator[tuple[str, bool, Rational, Rational]]:
-    lower, upper = model.exact.lower.tolist(), model.exact.upper.tolist()
+def _bounds(model: Model, layout: _Layout) -> Iterator[tuple[str, bool, Number, Number]]:
+    lower, upper = model.readings.lower.tolist(), model.readings.upper.tolist()
     return zip(layout.variables, model.integer.tolist(), lower, upper, strict=True)
 
 
@@ -152,7 +162,7 @@ def _mps_bounds(model: Model, layout: _Layout) -> Iterator[str]:
             # Solvers differ on a marked column's default and on a negative UP, so both are spelled out.
             if lower == -math.inf:
                 yield _card(bound_set, name, "", "MI")
-            elif lower or upper < 0:
+            elif lower or written(upper) < 0:
                 yield _card(bound_set, name, limit(lower), "LO")
             if upper != math.inf:
                 yield _card(bound_set, name, limit(upper), "UP")
@@ -162,18 +172,18 @@ def _mps_bounds(model: Model, layout: _Layout) -> Iterator[str]:
 
 def lp_text(model: Model) -> str:
     """CPLEX LP. It has no row with two sides that all solvers read, so such a row is split."""
-    layout = _Layout(model, _NOT_IN_LP, lambda width: False)
+    layout = _Layout(model, _NOT_IN_LP, lambda lower, upper: False)
     numbers, names, matrix = layout.numbers, layout.variables, model.exact.matrix
     # Every variable is in the objective, if only with a zero, because that fixes their order.
-    objective = list(map(_term, numbers.coefficients(model.exact.cost), names))
-    if model.offset:
-        objective.append(_term(numbers.coefficient(mpq(model.offset)), ""))
+    objective = list(map(_term, numbers.coefficients(model.readings.cost), names))
+    if offset := model.readings.offset[0]:
+        objective.append(_term(numbers.coefficient(offset), ""))
     lines = [f"\\ Problem name: {layout.title}", "Maximize" if model.maximize else "Minimize"]
     lines += [*_wrapped([f"{layout.unused('obj')}:", *objective]), "Subject To"]
     starts, columns, values = (
         matrix.indptr.tolist(),
         matrix.indices.tolist(),
-        numbers.coefficients(matrix.values),
+        numbers.coefficients(model.readings.matrix.values),
     )
     for row in layout.rows:
         terms = [
@@ -202,7 +212,7 @@ def _term(number: str, name: str) -> str:
     return f"{sign} {name}" if size == "1" and name else f"{sign} {size} {name}".rstrip()
 
 
-def _lp_bound(name: str, lower: Rational, upper: Rational, numbers: Speller) -> str:
+def _lp_bound(name: str, lower: Number, upper: Number, numbers: Speller) -> str:
     if lower == upper:
         return f" {name} = {numbers.limit(lower)}"
     if upper == math.inf:

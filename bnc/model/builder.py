@@ -11,32 +11,33 @@ from typing import Any, overload
 import numpy as np
 
 from bnc.errors import InputError
-from bnc.model.expressions import Constraint, Expression, Variable, exact_number
+from bnc.model.expressions import Constraint, Expression, Variable
+from bnc.model.matrices import MatrixReadings
 from bnc.model.model import Model
-from exactlp import RationalMatrix, Rationals
-from exactlp.rationals import Rational, data_float
+from bnc.model.readings import Number, Readings, number, written
+from exactlp.rationals import data_float
 
 
 class ModelBuilder:
     """Collects variables, rows and an objective; `build()` gives the `Model`.
 
-    Numbers may be ints, fractions, decimal strings or doubles, and each is taken exactly: the string
-    "0.1" is 1/10, the double 0.1 is not.
+    Numbers may be ints, fractions, decimal strings or doubles. Arithmetic is exact, both on the doubles as
+    written and on the numbers that they stand for: by default `0.1 * x + 0.2 * x` is 3/10 of x.
     """
 
     def __init__(self, name: str = "model") -> None:
         self.name = name
         self._names: list[str] = []
         self._taken: set[str] = set()
-        self._lower: list[Rational] = []
-        self._upper: list[Rational] = []
+        self._lower: list[Number] = []
+        self._upper: list[Number] = []
         self._integer: list[bool] = []
         self._row_names: dict[str, int] = {}
-        self._row_lower: list[Rational] = []
-        self._row_upper: list[Rational] = []
+        self._row_lower: list[Number] = []
+        self._row_upper: list[Number] = []
         self._row_lengths: list[int] = []
         self._columns = array("i")
-        self._coefficients: list[Rational] = []
+        self._coefficients: list[Number] = []
         self._objective = Expression(self, [])
         self._maximize = False
 
@@ -147,7 +148,7 @@ class ModelBuilder:
         ]
         return Model(
             _vector(cost),
-            RationalMatrix.from_entries(shape, rows, np.array(self._columns), _vector(self._coefficients)),
+            MatrixReadings.from_entries(shape, rows, np.array(self._columns), _vector(self._coefficients)),
             _vector(self._row_lower),
             _vector(self._row_upper),
             lower=_vector(self._lower),
@@ -162,7 +163,7 @@ class ModelBuilder:
 
     def _own(self, expression: Any) -> Expression:
         if not isinstance(expression, Expression):
-            return Expression(self, [], exact_number(expression))
+            return Expression(self, [], number(expression))
         if expression._builder is not self:
             raise InputError("the expression's variables belong to another builder")
         return expression
@@ -177,11 +178,11 @@ def _unused(name: str, taken: set[str] | dict[str, int]) -> str:
     return name
 
 
-def _limits(what: str, lower: Any, upper: Any) -> tuple[Rational, Rational]:
+def _limits(what: str, lower: Any, upper: Any) -> tuple[Number, Number]:
     try:
-        lower = -math.inf if lower is None else exact_number(lower, infinite=True)
-        upper = math.inf if upper is None else exact_number(upper, infinite=True)
-        if data_float(lower) == math.inf or data_float(upper) == -math.inf:
+        lower = -math.inf if lower is None else number(lower, infinite=True)
+        upper = math.inf if upper is None else number(upper, infinite=True)
+        if data_float(written(lower)) == math.inf or data_float(written(upper)) == -math.inf:
             raise ValueError("no number can meet a lower limit of +infinity or an upper limit of -infinity")
     except (ValueError, OverflowError) as error:
         raise InputError(f"{what}: {error}") from None
@@ -200,13 +201,8 @@ def _each(what: str, bound: Any, keys: list[Any]) -> list[Any]:
     return bounds
 
 
-def _vector(values: list[Rational]) -> Rationals:
-    """Converts each distinct number once."""
-    if all(type(value) is float or (type(value) is int and abs(value) <= 2**53) for value in values):
-        return Rationals(np.array(values, dtype=np.float64))
-    places: dict[Rational, int] = {}
-    where = np.array([places.setdefault(value, len(places)) for value in values], dtype=np.intp)
+def _vector(values: list[Number]) -> Readings:
     try:
-        return Rationals.of(list(places)).take(where)
+        return Readings.of(values)
     except ValueError as error:
         raise InputError(str(error).partition(": ")[2]) from None

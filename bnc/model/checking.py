@@ -15,8 +15,8 @@ from gmpy2 import mpq
 import exactlp
 from bnc.errors import InputError
 from bnc.io.solutions import parse_solution
-from bnc.model.expressions import exact_number
 from bnc.model.model import Model
+from bnc.model.readings import EXACT, SIMPLEST, number, written
 from exactlp import Deadline, Rationals
 from exactlp.rationals import Rational, fraction
 
@@ -51,6 +51,10 @@ class SolutionCheck:
     repaired_objective: Fraction | None
     #: Whether the objective has no bound among the points with these integers.
     unbounded: bool
+    #: The reading of the model's numbers that all this speaks of: "simplest" or "exact".
+    floats: str = SIMPLEST
+    #: Whether the model's two readings differ at all.
+    reading_matters: bool = False
 
     @property
     def feasible(self) -> bool:
@@ -58,17 +62,27 @@ class SolutionCheck:
 
 
 def check_solution(
-    model: Model, solution: Any, *, repair: bool = False, time_limit: float | None = None
+    model: Model,
+    solution: Any,
+    *,
+    repair: bool = False,
+    time_limit: float | None = None,
+    floats: str | None = None,
 ) -> SolutionCheck:
     """Judge a solution file, a vector, or values by name (a name left out is zero).
 
     A point with a violation is also repaired if it can be: its integers are rounded and kept, and the other
     variables come from an exact LP solve. With `repair`, that is done for a feasible point too.
+
+    `floats` chooses the reading of the model's numbers. None takes them as meant, unless the solution
+    is one of the model as written. The solution's own numbers are always taken as written.
     """
     claim = None
     if isinstance(solution, str | os.PathLike):
         solution, claim = parse_solution(solution, model)
     point = _exact_point(model, solution)
+    given, floats = model, floats or _fitting_reading(model, point, claim)
+    model = given.reading(floats)
     violations = _violations(model, point)
     status, repaired = "unneeded", None
     if violations or repair:
@@ -88,7 +102,18 @@ def check_solution(
         else dict(zip(model.variable_names, map(fraction, repaired), strict=True)),
         repaired_objective=None if repaired is None else _objective(model, repaired),
         unbounded=status == "unbounded",
+        floats=floats,
+        reading_matters=model is not given,
     )
+
+
+def _fitting_reading(model: Model, point: list[Rational], claim: Fraction | None) -> str:
+    """As written, if the point is feasible only so, or feasible so with the very objective claimed."""
+    as_meant = model.reading(SIMPLEST)
+    if as_meant is model or _violations(model, point):
+        return SIMPLEST
+    fits_claim = claim == _objective(model, point) != _objective(as_meant, point)
+    return EXACT if fits_claim or _violations(as_meant, point) else SIMPLEST
 
 
 def _exact_point(model: Model, solution: Any) -> list[Rational]:
@@ -106,7 +131,7 @@ def _exact_point(model: Model, solution: Any) -> list[Rational]:
     point = []
     for name, entry in zip(model.variable_names, entries, strict=True):
         try:
-            point.append(mpq(exact_number(entry)))
+            point.append(mpq(written(number(entry))))
         except InputError:
             raise InputError(f"the value of {name!r} is {entry!r}, which is not a finite number") from None
     return point

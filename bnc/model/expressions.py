@@ -14,28 +14,14 @@ import numpy as np
 from gmpy2 import mpq
 
 from bnc.errors import InputError
-from exactlp.rationals import Rational, fraction, rational
+from bnc.model.readings import EXACT, Ambiguous, Number, both, meant, number, written
+from exactlp.rationals import fraction
 
 if TYPE_CHECKING:
     from bnc.model.builder import ModelBuilder
 
-_NUMBER_TYPES = (float, str, numbers.Real, Decimal, np.bool_)
+_NUMBER_TYPES = (float, str, numbers.Real, Decimal, np.bool_, Ambiguous)
 _TERMS_SHOWN = 8
-
-
-def exact_number(value: Any, *, infinite: bool = False) -> Rational:
-    """An int or an `mpq`, or a float infinity where `infinite` allows one."""
-    if type(value) is int:
-        return value
-    if type(value) is float and math.isfinite(value):
-        return int(value) if value.is_integer() else mpq(*value.as_integer_ratio())
-    try:
-        exact = rational(value)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    if isinstance(exact, float) and not infinite:
-        raise InputError("a coefficient or a constant is infinite")
-    return exact
 
 
 class Expression:
@@ -49,25 +35,24 @@ class Expression:
     __slots__ = ("_builder", "_constant", "_length", "_terms")
     __array_ufunc__ = None  # makes NumPy's numbers leave the operators to us
 
-    def __init__(
-        self, builder: ModelBuilder, terms: list[tuple[int, Rational]], constant: Rational = 0
-    ) -> None:
+    def __init__(self, builder: ModelBuilder, terms: list[tuple[int, Number]], constant: Number = 0) -> None:
         self._builder = builder
         self._terms = terms
         self._length = len(terms)
         self._constant = constant
 
-    def _merged(self) -> dict[int, Rational]:
+    def _merged(self) -> dict[int, Number]:
         """The coefficient of each variable."""
         merged = dict(islice(self._terms, self._length))
         if len(merged) < self._length:
             merged = dict.fromkeys(merged, 0)
             for column, coefficient in islice(self._terms, self._length):
-                merged[column] += exact_number(coefficient)
+                merged[column] += number(coefficient)
         return merged
 
     def value(self, point: Any) -> Fraction:
         """The exact value in a `Result`, a `Candidate`, a vector, or values by name."""
+        read = written if getattr(point, "floats", EXACT) == EXACT else meant
         point = getattr(point, "incumbent", point)
         if point is None:
             raise InputError("there is no solution to take a value from")
@@ -78,19 +63,19 @@ class Expression:
             vector = getattr(point, "values", point)
             entries = [vector[column] for column, _ in terms]
         products = (
-            exact_number(term[1]) * exact_number(entry) for term, entry in zip(terms, entries, strict=True)
+            read(number(term[1])) * written(number(entry)) for term, entry in zip(terms, entries, strict=True)
         )
-        return fraction(sum(products, self._constant))
+        return fraction(sum(products, read(self._constant)))
 
     def between(self, lower: Any, upper: Any) -> Constraint:
         """The row `lower <= self <= upper`."""
-        return Constraint(self, exact_number(lower, infinite=True), exact_number(upper, infinite=True))
+        return Constraint(self, number(lower, infinite=True), number(upper, infinite=True))
 
     def __add__(self, other: Any) -> Expression:
         if not isinstance(other, Expression):
             if not isinstance(other, _NUMBER_TYPES):
                 return NotImplemented
-            return Expression(self._builder, self._open_terms(), self._constant + exact_number(other))
+            return Expression(self._builder, self._open_terms(), self._constant + number(other))
         if other._builder is not self._builder:
             raise InputError("an expression mixes the variables of two builders")
         long, short = (self, other) if self._length >= other._length else (other, self)
@@ -102,7 +87,7 @@ class Expression:
 
     __radd__ = __add__
 
-    def _open_terms(self) -> list[tuple[int, Rational]]:
+    def _open_terms(self) -> list[tuple[int, Number]]:
         """A list of exactly these terms, which may be appended to."""
         return self._terms if 1 < self._length == len(self._terms) else self._terms[: self._length]
 
@@ -112,10 +97,8 @@ class Expression:
                 raise InputError("a product of variables is quadratic, and only linear models are supported")
             if not isinstance(other, _NUMBER_TYPES):
                 return NotImplemented
-            other = exact_number(other)
-        terms = [
-            (column, other * exact_number(coefficient)) for column, coefficient in self._terms[: self._length]
-        ]
+            other = number(other)
+        terms = [(column, other * number(coefficient)) for column, coefficient in self._terms[: self._length]]
         return Expression(self._builder, terms, self._constant and other * self._constant)
 
     __rmul__ = __mul__
@@ -123,7 +106,8 @@ class Expression:
     def __truediv__(self, other: Any) -> Expression:
         if not isinstance(other, _NUMBER_TYPES):
             return NotImplemented
-        return self * (mpq(1) / exact_number(other))
+        divisor = number(other)
+        return self * both(mpq(1) / written(divisor), mpq(1) / meant(divisor))
 
     def __neg__(self) -> Expression:
         return self * -1
@@ -134,7 +118,7 @@ class Expression:
     def __sub__(self, other: Any) -> Expression:
         if isinstance(other, Expression):
             return self + -other
-        return self + -exact_number(other) if isinstance(other, _NUMBER_TYPES) else NotImplemented
+        return self + -number(other) if isinstance(other, _NUMBER_TYPES) else NotImplemented
 
     def __rsub__(self, other: Any) -> Expression:
         return (-self).__add__(other)
@@ -209,7 +193,7 @@ class Constraint:
 
     __slots__ = ("expression", "lower", "upper")
 
-    def __init__(self, expression: Expression, lower: Rational, upper: Rational) -> None:
+    def __init__(self, expression: Expression, lower: Number, upper: Number) -> None:
         self.expression = expression
         self.lower = lower
         self.upper = upper

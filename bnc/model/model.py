@@ -7,23 +7,50 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bnc.errors import InputError
-from exactlp import Program, RationalMatrix, Rationals
-from exactlp.rationals import Flags, Floats, data_float, fraction, rational
+from bnc.model.matrices import MatrixReadings
+from bnc.model.readings import EXACT, Readings, require_reading
+from exactlp import Program, Rationals
+from exactlp.rationals import Flags, Floats, fraction
+
+
+class ModelReadings(NamedTuple):
+    """A model's numbers, as written and as meant. `offset` has one entry."""
+
+    cost: Readings
+    matrix: MatrixReadings
+    row_lower: Readings
+    row_upper: Readings
+    lower: Readings
+    upper: Readings
+    offset: Readings
+
+    def reading(self, floats: str) -> dict[str, Any]:
+        return {name: part.reading(floats) for name, part in self._asdict().items()}
+
+    def vectors(self) -> list[Readings]:
+        return [part.values if isinstance(part, MatrixReadings) else part for part in self]
+
+    def has_doubles(self) -> bool:
+        """Whether some number is a double that stands for another, finite number."""
+        return any(
+            (vector.differing() & ~vector.written.inexact() & np.isfinite(vector.meant.floats)).any()
+            for vector in self.vectors()
+        )
 
 
 class Model:
     """Optimise `cost . x + offset` over `row_lower <= matrix x <= row_upper` and `lower <= x <= upper`.
 
-    Numbers may be ints, fractions, decimal strings or doubles, and each is taken exactly: the string
-    "0.1" is 1/10, the double 0.1 is not. A single number stands for a whole vector. A model never
-    changes. `exact` holds the data, with the cost as given; the attributes of the same names on the
-    model are the nearest doubles.
+    Numbers may be ints, fractions, decimal strings or doubles, and a single number stands for a whole
+    vector. A model never changes. `exact` holds the data as written, with the cost as given; the
+    attributes of the same names on the model are the nearest doubles. By default a solve works on
+    `reading("simplest")`, in which the double 0.1 is 1/10.
     """
 
     def __init__(
@@ -45,17 +72,20 @@ class Model:
         costs = _vector("cost", cost, None)
         columns = len(costs)
         rows = _matrix(matrix, columns)
-        self.exact = Program(
+        self.readings = ModelReadings(
             costs,
             rows,
             _vector("row_lower", row_lower, rows.shape[0], never=math.inf),
             _vector("row_upper", row_upper, rows.shape[0], never=-math.inf),
             _vector("lower", lower, columns, never=math.inf),
             _vector("upper", upper, columns, never=-math.inf),
+            _offset(offset),
         )
+        as_written = self.readings.reading(EXACT)
+        self.offset: Fraction = fraction(as_written.pop("offset")[0])
+        self.exact = Program(**as_written)
         self.integer: Flags = _flags(integer, columns)
         self.maximize = bool(maximize)
-        self.offset: Fraction = _offset(offset)
         self.name = name
         self._variable_names = _names("variable", variable_names, columns)
         self._row_names = _names("row", row_names, rows.shape[0])
@@ -84,9 +114,9 @@ class Model:
         lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
         return cls(
             costs,
-            RationalMatrix.stack(blocks),
-            Rationals.concatenate(lows),
-            Rationals.concatenate(highs),
+            MatrixReadings.stack(blocks),
+            Readings.concatenate(lows),
+            Readings.concatenate(highs),
             lower=lower,
             upper=upper,
             integer=False if integrality is None else integrality,
@@ -94,22 +124,26 @@ class Model:
 
     def replace(self, **changes: Any) -> Model:
         """A copy with some of the constructor's arguments changed."""
-        exact = self.exact
-        arguments: dict[str, Any] = {
-            "cost": exact.cost,
-            "matrix": exact.matrix,
-            "row_lower": exact.row_lower,
-            "row_upper": exact.row_upper,
-            "lower": exact.lower,
-            "upper": exact.upper,
+        arguments: dict[str, Any] = self.readings._asdict() | {
             "integer": self.integer,
             "maximize": self.maximize,
-            "offset": self.offset,
             "variable_names": self._variable_names,
             "row_names": None if "matrix" in changes else self._row_names,
             "name": self.name,
         }
         return Model(**(arguments | changes))
+
+    def reading(self, floats: str) -> Model:
+        """The model with its numbers as meant ("simplest") or as written ("exact"), and no other reading.
+
+        It is this model itself if the two readings agree.
+        """
+        require_reading(floats)
+        return self.replace(**self.readings.reading(floats)) if self._is_ambiguous else self
+
+    @cached_property
+    def _is_ambiguous(self) -> bool:
+        return any(vector.differing().any() for vector in self.readings.vectors())
 
     def relaxation(self) -> Program:
         """The LP relaxation for `exactlp`, which minimises: a maximised cost is negated. No offset."""
@@ -168,21 +202,21 @@ class Model:
             raise InputError(f"the model has no variable {name!r}")
         return self._positions[name]
 
-    def point(self, values: Mapping[str, Any] | Sequence[Any] | Floats) -> Rationals:
+    def point(self, values: Mapping[str, Any] | Sequence[Any] | Floats, floats: str = EXACT) -> Rationals:
         """Exact values in the variables' order, from a vector or by name; a name left out is zero."""
         if isinstance(values, Mapping):
             entries: list[Any] = [0.0] * self.num_variables
             for name, value in values.items():
                 entries[self.index(name)] = value
             values = entries
-        point = _vector("a point", values, None)
+        point = _vector("a point", values, None, exactly=floats == EXACT).meant
         if len(point) != self.num_variables:
             raise InputError(f"a point has {len(point)} entries, for {self.num_variables} variables")
         return point
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the exact data, whatever the names."""
+        """A digest of the data as written, whatever the names."""
         e = self.exact
         digest = hashlib.sha256(f"{e.matrix.shape} {self.maximize} {self.offset}".encode())
         for pattern in (e.matrix.indptr, e.matrix.indices, self.integer):
@@ -201,26 +235,30 @@ class Model:
         )
 
 
-def _vector(what: str, values: Any, size: int | None, never: float | None = None) -> Rationals:
+def _vector(
+    what: str, values: Any, size: int | None, never: float | None = None, exactly: bool = False
+) -> Readings:
     """`size` is None for a finite vector of any length. `never` is the infinity that makes no sense."""
-    single = isinstance(values, str) or not isinstance(values, Iterable | Rationals)
+    if isinstance(values, str) or not isinstance(values, Iterable | Rationals | Readings):
+        values = [values]
     try:
-        vector = Rationals.of([values] if single else values)
+        vector = Readings.of(Rationals.of(values) if exactly else values)
     except ValueError as error:
         raise InputError(f"{what}: {error}") from None
     if size is not None and len(vector) != size:
         if len(vector) != 1:
             raise InputError(f"{what} has {len(vector)} entries, where {size} are needed")
         vector = vector.take(np.zeros(size, dtype=np.intp))
-    wrong = np.isinf(vector.floats) if size is None else vector.floats == never
+    floats = vector.written.floats
+    wrong = np.isinf(floats) if size is None else floats == never
     if wrong.any():
-        raise InputError(f"{what}: entry {int(wrong.argmax())} is {vector.floats[wrong][0]:+}")
+        raise InputError(f"{what}: entry {int(wrong.argmax())} is {floats[wrong][0]:+}")
     return vector
 
 
-def _matrix(matrix: Any, columns: int) -> RationalMatrix:
+def _matrix(matrix: Any, columns: int) -> MatrixReadings:
     try:
-        rows = RationalMatrix.of([] if matrix is None else matrix, columns)
+        rows = MatrixReadings.of([] if matrix is None else matrix, columns)
     except ValueError as error:
         raise InputError(f"matrix: {error}") from None
     if rows.shape[1] != columns:
@@ -239,14 +277,14 @@ def _flags(integer: Any, size: int) -> Flags:
     return flags
 
 
-def _offset(offset: Any) -> Fraction:
+def _offset(offset: Any) -> Readings:
     try:
-        exact = rational(offset)
-        if math.isinf(data_float(exact)):
-            raise ValueError("it is infinite")
+        vector = Readings.of(offset if isinstance(offset, Rationals | Readings) else [offset])
     except ValueError as error:
-        raise InputError(f"offset: {error}") from None
-    return fraction(exact)
+        raise InputError(f"offset: {str(error).removeprefix('entry 0: ')}") from None
+    if math.isinf(vector.written.floats[0]):
+        raise InputError("offset: it is infinite")
+    return vector
 
 
 def _names(kind: str, names: Iterable[str] | None, size: int) -> tuple[str, ...] | None:

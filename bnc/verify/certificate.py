@@ -30,6 +30,8 @@ class Verdict:
     #: Proved limits on the optimum, or None. With a model they are in its sense, and include its constant.
     lower: Fraction | None = None
     upper: Fraction | None = None
+    #: The reading of the model's numbers that it speaks of, "exact" or "simplest"; None if the two agree.
+    floats: str | None = None
     #: How many derivations passed.
     steps: int = 0
     #: What is wrong, and where: the step's index and name if a step is at fault, and the line.
@@ -81,7 +83,7 @@ def verify(
     with open_tokens(certificate) as tokens:
         problem = Problem(tokens)
         try:
-            sign, offset = (1, Fraction(0)) if model is None else (match(problem, model), model.offset)
+            sign, offset, floats = (1, Fraction(0), None) if model is None else _match_either(problem, model)
         except Fault as fault:
             return Verdict(valid=False, fault=f"the certificate speaks of another model: {fault}")
         proof = Proof(tokens, problem)
@@ -100,7 +102,23 @@ def verify(
         None if limit is None else sign * Fraction(int(limit.numerator), int(limit.denominator)) + offset
         for limit in (proof.lower, proof.upper)[::sign]
     )
-    return Verdict(valid=True, infeasible=proof.infeasible, lower=lower, upper=upper, steps=proof.steps)
+    return Verdict(
+        valid=True, infeasible=proof.infeasible, lower=lower, upper=upper, floats=floats, steps=proof.steps
+    )
+
+
+def _match_either(problem: Problem, model: Model) -> tuple[int, Fraction, str | None]:
+    """The objective's sign and constant, and the reading in which the model is the certificate's."""
+    as_meant = model.reading("simplest")
+    if as_meant is model:
+        return match(problem, model), model.offset, None
+    try:
+        return match(problem, model), model.offset, "exact"
+    except Fault as fault:
+        try:
+            return match(problem, as_meant), as_meant.offset, "simplest"
+        except Fault:
+            raise fault from None
 
 
 def _text(value: Fraction | None) -> str | None:
