@@ -25,6 +25,9 @@ class Settings:
     root_only: bool = False
     #: Prune on rigorous reasons only, with a gap of zero.
     exact: bool = False
+    #: How the model's doubles are read: "simplest" takes 0.1 for 1/10, and "exact" takes each as written.
+    #: None is "exact" in exact mode, and else "simplest".
+    floats: str | None = None
     #: Show a progress table on standard error.
     progress: bool = False
     presolve: bool = True
@@ -55,6 +58,8 @@ class Settings:
         self._require("gap", numbers.Real, "a number, 0 or more")
         if math.isinf(self.gap):
             raise InputError("gap must be finite")
+        if self.floats not in (None, "simplest", "exact"):
+            raise InputError(f"floats must be 'simplest' or 'exact', not {self.floats!r}")
         if not callable(self.lp_backend) and self.lp_backend not in ("highs", "linprog"):
             raise InputError(f"lp_backend must be 'highs' or 'linprog', not {self.lp_backend!r}")
 

@@ -16,7 +16,7 @@ from gmpy2 import mpq
 
 from bnc.errors import InputError
 from exactlp import Rationals
-from exactlp.rationals import Flags, Floats, Rational, rational
+from exactlp.rationals import Flags, Floats, Indices, Rational, rational
 
 #: The values of the setting `floats`: numbers as meant, and as written.
 SIMPLEST, EXACT = "simplest", "exact"
@@ -57,14 +57,20 @@ def read_doubles(doubles: Floats, slack: Floats = _NO_SLACK) -> Meaning:
         residue[k] = mpq(int(numerators[k]), 10 ** -int(denominators[k]))
         nearest[k] = float(residue[k])
     found = found[denominators[found] > 0]
-    distinct, where = found, np.arange(len(found))
-    if len(found) > _WORTH_SHARING:  # equal numbers share one object
-        ordered, where = np.unique(nearest[found], return_inverse=True)
-        distinct = np.empty(len(ordered), dtype=np.intp)
-        distinct[where] = found
+    distinct, where = _distinct(found, nearest)
     fractions = map(mpq, numerators[distinct].tolist(), denominators[distinct].tolist())
     residue[found] = np.fromiter(fractions, dtype=object, count=len(distinct))[where]
     return Meaning(Rationals(nearest, residue), unexplained)
+
+
+def _distinct(positions: Indices, values: Floats) -> tuple[Indices, Indices | slice]:
+    """One position for each value, and which of those each position shares; all, if few values repeat."""
+    if len(positions) < _WORTH_SHARING or 2 * len(ordered := np.unique(values[positions])) > len(positions):
+        return positions, slice(None)
+    where = np.searchsorted(ordered, values[positions])
+    distinct = np.empty(len(ordered), dtype=np.intp)
+    distinct[where] = positions
+    return distinct, where
 
 
 def require_reading(floats: object) -> None:
