@@ -196,9 +196,8 @@ class Speller:
         if isinstance(value, float):
             return "1e30" if value > 0 else "-1e30"
         if isinstance(meant(value), float):
-            return (
-                spell(written(value)) if "/" not in spell(written(value)) else self._stand_in(written(value))
-            )
+            text = spell(value.written)
+            return text if "/" not in text and self._reader.limit(text) == value else self.limit(value.meant)
         return self._stand_in(value) if abs(written(value)) >= MEANT_INFINITE else self.coefficient(value)
 
     def notes(self) -> list[str]:

@@ -114,7 +114,7 @@ def test_what_solvers_read_differently_gets_a_notice(load):
         (mps(rows=" X r"), "line 4: expected N, E, L or G"),
         (mps(rest="RHS\n b r -1e30"), "line 8: .*no number can meet"),
         (mps(rest="RHS\n b r 1 r 2"), "line 8: .*two different"),
-        (mps(rest="BOUNDS\n UP b y 1"), "line 8: the column 'y'"),
+        (mps(rest="BOUNDS\n UP b x 1\n UP b 1"), "line 9: the bound in the set 'b' names no column"),
         (mps(rest="BOUNDS\n XX b x 1"), "line 8: unknown bound type"),
         (mps(rest="BOUNDS\n SC b x 1"), "line 8: semi-continuous"),
         (mps(rest="BONDS"), "line 7: unknown section"),

@@ -10,7 +10,7 @@ def test_the_fast_reading_agrees_with_python_fractions():
     mantissas = ["0", "007", "5.", ".5", "0.10", "9007199254740993", "0." + "3" * 90, "123456.789"]
     parts = product(["", "+", "-"], mantissas, ["", "e0", "E+05", "e-010", "e40", "e-250"])
     spellings = 2 * ["".join(part) for part in parts]
-    values = Numbers("").coefficients(spellings)
+    values = Numbers("").coefficients(spellings).written
     assert values.tolist() == [Fraction(text) for text in spellings]
     assert values.floats.tolist() == [float(text) for text in spellings]
 

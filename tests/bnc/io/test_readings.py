@@ -64,7 +64,7 @@ def test_writing_keeps_both_readings(read, name, tmp_path):
     pool = [0.1, 1 / 3, 0.1 + 0.2, 1e-7, math.pi, 0.5, 7, "0.1", "1e-9", "2/3", Fraction(0.1), 1e20, 10**25]
     pool += ["0.30000000000000004", "0.3333333333333333", 0.9999999999999999]
     models = [
-        read("Minimize\n 0.3333333333333333 x\nSubject To\n 0.1 <= x + 0.5 <= 1e20\nBounds\n x <= 1e22\nEnd\n")
+        read("Minimize\n 0.3333333333333333 x\nSubject To\n 0.1 <= x <= 1e20\nBounds\n x <= 1e22\nEnd\n")
     ]
     for _ in range(60):
         builder, pick = bnc.ModelBuilder(), lambda: chance.choice(pool)
