@@ -212,7 +212,7 @@ class Speller:
             text = repr(float(value.written)) if self._doubles else spell(value.written)
             if self._reader.coefficient(text) == value:
                 return text
-            if value.written and _is_near(value.written, value.meant):
+            if _is_near(value.written, value.meant):
                 return self._stand_in(value)
             value = value.meant
         if "/" in (text := spell(value)):
@@ -233,7 +233,7 @@ class Speller:
         while True:
             rounded = Context(prec=digits).divide(numerator, denominator)
             mantissa, exponent = f"{rounded:.{digits}e}".split("e")
-            text = f"{mantissa}e{int(exponent)}"
+            text = f"{mantissa}e{int(exponent) if exact else 0}"
             if self._stand_ins.setdefault(text, size) == size:
                 return "-" + text if is_negative else text
             digits += 1
@@ -251,8 +251,8 @@ def _read_stand_ins(notes: str) -> dict[str, Number]:
         rounded, exact, meaning = map(parse_number, (spelling, first, second or first))
         # A comment may refine the number that other solvers read, but never contradict it.
         if (
-            not 0 < data_float(exact) < math.inf
-            or not abs(rounded - exact) * 10 ** (_STAND_IN_DIGITS - 2) < exact
+            not 0 <= data_float(exact) < math.inf
+            or not abs(rounded - exact) * 10 ** (_STAND_IN_DIGITS - 2) <= exact
             or not _is_near(exact, meaning)
         ):
             raise ValueError(f"the comment on {spelling[:40]} gives a value that does not round to it")
