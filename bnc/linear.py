@@ -13,6 +13,7 @@ import numpy as np
 
 import exactlp
 from bnc.errors import InputError, Notice
+from bnc.job import Job
 from bnc.model.choice import announce_reading
 from bnc.model.model import Model
 from bnc.model.readings import SIMPLEST
@@ -78,7 +79,7 @@ def solve_lp(
 ) -> LPResult:
     """Solve the LP relaxation of `model` exactly, or to a `tolerance`, and check the evidence.
 
-    `floats="exact"` takes doubles as written, not as the numbers meant. Ctrl-C gives the status "interrupted".
+    `floats="exact"` takes doubles as written. Ctrl-C gives the status "interrupted".
     """
     if time_limit is not None and not time_limit >= 0:
         raise InputError("time_limit must be a number of seconds, 0 or more")
@@ -92,13 +93,14 @@ def solve_lp(
         text = f"{model.name} has integer variables ({integers}); its LP relaxation is solved"
         warnings.warn(text, Notice, stacklevel=2)
     start, program = time.perf_counter(), model.relaxation()
-    try:
-        solution = exactlp.solve(program, deadline=exactlp.Deadline(time_limit), tolerance=tolerance)
-        require_proof(program, solution, tolerance)
-        answer = _answer(model, program, solution)
-    except KeyboardInterrupt:
-        answer = {"status": "interrupted"}
-    return LPResult(**answer, model=model, floats=floats, seconds=time.perf_counter() - start)
+    with Job() as job:
+        try:
+            solution = exactlp.solve(program, deadline=exactlp.Deadline(time_limit), tolerance=tolerance)
+            require_proof(program, solution, tolerance)
+            answer = _answer(model, program, solution)
+        except KeyboardInterrupt:
+            answer = {"status": "interrupted"}
+        return job.keep(LPResult(**answer, model=model, floats=floats, seconds=time.perf_counter() - start))
 
 
 def _answer(model: Model, program: exactlp.Program, solution: exactlp.Solution) -> dict[str, Any]:

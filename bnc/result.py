@@ -66,6 +66,8 @@ class Result:
     history: tuple[Sample, ...] = ()
     model: Model | None = None
     incumbent: Candidate | None = None
+    #: How the model's doubles were read: "simplest" or "exact".
+    floats: str = "simplest"
     #: The sense of `objective` and of the bounds: the model's, unless an application has converted them.
     maximize: bool | None = None
 
@@ -128,6 +130,7 @@ class Result:
             "root_bound": self.root_bound,
             "bound_rigorous": self.bound_rigorous,
             "bound_assumes": list(self.bound_assumes),
+            "floats": self.floats,
             "nodes": self.nodes,
             "seconds": self.seconds,
             "separators": {name: asdict(figures) for name, figures in self.separators.items()},

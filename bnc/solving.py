@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -11,8 +13,10 @@ from typing import Any
 from bnc.errors import InputError
 from bnc.job import Job
 from bnc.kernels.compilation import watch_compilation
+from bnc.model.choice import announce_reading
 from bnc.model.model import Model
-from bnc.plugins.kinds import Plugin, Separator
+from bnc.model.readings import EXACT, SIMPLEST
+from bnc.plugins.kinds import LazyConstraint, Plugin, Separator
 from bnc.plugins.registry import select_separators
 from bnc.result import Result
 from bnc.search import checkpoint, parallel
@@ -53,6 +57,11 @@ def solve(
         families = select_separators(separators) if chosen.use_lp or separators is not None else []
         others = [plugins] if isinstance(plugins, Plugin) else plugins
         everyone = [*families, *others]
+        floats = _reading(model, everyone, chosen)
+        announce_reading(model, floats)
+        model = model.reading(floats)
+        start, debug = (None if x is None else model.point(x, floats) for x in (start, chosen.debug_solution))
+        chosen = replace(chosen, floats=floats, debug_solution=debug)
         if chosen.use_lp:
             compile_all_on_first_run(clock)
         if chosen.certificate is None:
@@ -64,6 +73,31 @@ def solve(
         return job.keep(certify(result, everyone, chosen, clock))
 
 
+def _reading(model: Model, plugins: list[Plugin], settings: Settings) -> str:
+    """The reading asked for, or else that of the checkpoint to resume, or else the mode's."""
+    floats = settings.floats or (EXACT if settings.exact else SIMPLEST)
+    other = EXACT if floats == SIMPLEST else SIMPLEST
+    if settings.resume is None or model.reading(other) is model:
+        return floats
+    if not _is_checkpoint_of(Path(settings.resume), model.reading(other), plugins):
+        return floats
+    if settings.floats:
+        raise InputError(
+            f"{settings.resume}: the checkpoint was written with floats={other!r}, and must go on so"
+        )
+    return other
+
+
+def _is_checkpoint_of(path: Path, model: Model, plugins: list[Plugin]) -> bool:
+    lazies = sorted(p.fingerprint or str(p.name) for p in plugins if isinstance(p, LazyConstraint))
+    digest = hashlib.sha256(json.dumps([model.fingerprint, lazies]).encode()).hexdigest()
+    try:
+        with open(path, "rb") as file:
+            return digest.encode() in file.read(200)
+    except OSError:
+        return False  # resuming says what is wrong
+
+
 def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock) -> Result:
     is_parallel = settings.workers is not None or settings.scheduler is not None
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
@@ -72,4 +106,5 @@ def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, cl
     for saver in savers:
         saver.search = search
     resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))
-    return run(search, start, resume, None if recipe is None else parallel.Coordinator(search, recipe).run)
+    result = run(search, start, resume, None if recipe is None else parallel.Coordinator(search, recipe).run)
+    return replace(result, floats=settings.floats or SIMPLEST)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,8 +13,7 @@ import bnc
 from bnc.cli import Command, output_path
 from bnc.cli.command import DONE, INTERRUPTED
 from bnc.cli.options import add_floats_option, seconds
-from bnc.cli.results import exact_text, printable, say, write_json
-from bnc.cli.signals import uninterrupted
+from bnc.cli.results import exact_text, printable, say, write_all, write_json
 
 if TYPE_CHECKING:
     from bnc.linear import LPResult
@@ -44,15 +43,11 @@ def _run(args: Namespace) -> int:
     from bnc.linear import solve_lp
 
     model, floats = bnc.read(args.model), args.floats or "simplest"
-    result = solve_lp(model, tolerance=args.tolerance, time_limit=args.time_limit, floats=floats)
-    # The steps run from the last to the first, each of them even if one before it has failed.
-    with uninterrupted(), ExitStack() as steps:
-        args.finished = True
-        steps.callback(say, args, _summary(result, args.tolerance))
-        if args.solution:
-            steps.callback(_save_point, args.solution, result)
-        if args.json:
-            steps.callback(write_json, args.json, result.to_json())
+    with bnc.Job():
+        result = solve_lp(model, tolerance=args.tolerance, time_limit=args.time_limit, floats=floats)
+        steps = [partial(write_json, args.json, result.to_json())] if args.json else []
+        steps += [partial(_save_point, args.solution, result)] if args.solution else []
+        write_all(args, [*steps, partial(say, args, _summary(result, args.tolerance))])
     if args.iis:
         say(args, _subsystem(result))
     if not args.solution and not args.quiet:

@@ -51,6 +51,15 @@ def seconds(text: str) -> float | None:
     return None if text.lower() in ("inf", "infinity") else float(at_least(0, float)(text))
 
 
+def add_floats_option(parser: ArgumentParser, default: str) -> None:
+    """Add `--floats`, for a command that reads a model file. `default` says what holds without it."""
+    parser.add_argument(
+        "--floats",
+        choices=("simplest", "exact"),
+        help=f"read 0.10000000000000001 as 1/10 and a bound of 1e20 as infinite, or as written ({default})",
+    )
+
+
 def add_search_options(parser: ArgumentParser) -> None:
     """Add the flags that `search_options` and `finish` read."""
     count = at_least(0, int)

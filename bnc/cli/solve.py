@@ -10,6 +10,7 @@ from pathlib import Path
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, search_options
+from bnc.cli.options import add_floats_option
 from bnc.cli.results import exact_text, printable
 
 _VALUES_SHOWN = 20
@@ -20,25 +21,26 @@ def _configure(parser: ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
     add("--solution", type=output_path, metavar="FILE", help="write the exact solution as a .sol file")
     add("--certificate", type=output_path, metavar="FILE", help="write a VIPR proof of the result")
+    add_floats_option(parser, "simplest; exact with --exact or --certificate")
     add_search_options(parser)
 
 
 def _run(args: Namespace) -> int:
     model = bnc.read(args.model)
     with bnc.Job() as job:
-        result = job.call(bnc.solve, model, **search_options(args, model=model))
+        result = job.call(bnc.solve, model, floats=args.floats, **search_options(args, model=model))
         if args.solution:
-            return finish(args, result, files=[partial(_save_solution, args.solution, model, result)])
+            return finish(args, result, files=[partial(_save_solution, args.solution, result)])
         return finish(args, result, lines=() if args.quiet else _values(result))
 
 
-def _save_solution(path: Path, model: bnc.Model, result: bnc.Result) -> None:
+def _save_solution(path: Path, result: bnc.Result) -> None:
     from bnc.io import write_solution
 
-    if (values := result.values) is None:
+    if (values := result.values) is None or result.model is None:
         warnings.warn(f"{path} is not written: there is no solution", bnc.Notice, stacklevel=1)
     else:
-        write_solution(model, values, path)
+        write_solution(result.model, values, path)
 
 
 def _values(result: bnc.Result) -> Iterator[str]:

@@ -7,12 +7,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from gmpy2 import mpq
-
 from bnc.io.names import ESCAPE_NOTE, UPPER_HALF, escape
 from bnc.io.numbers import INFINITE, MEANT_INFINITE, Speller
 from bnc.model.model import Model
-from bnc.model.readings import Ambiguous, Number, meant, written
+from bnc.model.readings import Number, meant, written
 
 _NOT_IN_MPS = re.compile(
     r"[\s\x00-\x1f\x7f\ufeff]|^[$*'\"]|^(?=(?:name|rows|columns|rhs|ranges|bounds|endata|objsense|marker)$)",

@@ -97,7 +97,10 @@ LP = "Maximize\n 5 chairs\nSubject To\n 6 chairs <= 25\n{}\nEnd\n"
 @pytest.mark.parametrize(
     ("text", "notice"),
     [
-        (MPS.format(" UP B idle 1"), "'idle' is in BOUNDS but not in COLUMNS, so it is a variable of its own$"),
+        (
+            MPS.format(" UP B idle 1"),
+            "'idle' is in BOUNDS but not in COLUMNS, so it is a variable of its own$",
+        ),
         (MPS.format(" UP B chiars 1"), "is 'chairs' meant"),
         (MPS.format(" FX B chairs 0\n BV B chairs"), r"'chairs' .* twice.*\(BV on line 8\).* from 0 to 1"),
         (MPS.format(" UP B chairs 3\n UP B chairs 5"), "from 0 to 5"),

@@ -83,7 +83,13 @@ def test_the_builder_computes_with_the_numbers_meant():
     builder.maximize(x / 0.3 + 0.1)
     rows = [["0.3", "1/3"], [0, "0.07"]]
     expected = bnc.Model(
-        ["10/3", 0], rows, ["-inf", "0.07"], ["0.1", "0.07"], upper=["2/3", "inf"], offset="0.1", maximize=True
+        ["10/3", 0],
+        rows,
+        ["-inf", "0.07"],
+        ["0.1", "0.07"],
+        upper=["2/3", "inf"],
+        offset="0.1",
+        maximize=True,
     )
     assert builder.build().reading("simplest").fingerprint == expected.fingerprint
 
@@ -94,8 +100,10 @@ def test_a_model_turned_into_floats_has_the_optimum_of_the_original(seed, tmp_pa
     rows = np.array([[simple_number(chance) for _ in range(4)] for _ in range(3)])
     cost = np.array([simple_number(chance) for _ in range(4)])
     sides = rows @ [chance.randint(0, 3) for _ in range(4)]  # tight, so that a rounding error would matter
-    lower = np.array([sides[0], -1000, -1000])
-    points = (x for x in itertools.product(range(4), repeat=4) if ((lower <= rows @ x) & (rows @ x <= sides)).all())
+    lower = np.array([sides[0], -math.inf, -math.inf])
+    points = (
+        x for x in itertools.product(range(4), repeat=4) if ((lower <= rows @ x) & (rows @ x <= sides)).all()
+    )
     optimum = min(cost @ x for x in points)
     model = bnc.Model(*(part.astype(float) for part in (cost, rows, lower, sides)), upper=3, integer=True)
     if seed % 3:

@@ -1,5 +1,0 @@
-"""Moved to `bnc.signals`."""
-
-from bnc.signals import uninterrupted
-
-__all__ = ["uninterrupted"]
