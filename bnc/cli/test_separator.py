@@ -17,7 +17,27 @@ if TYPE_CHECKING:
     from bnc.testing import Failure, Report
 
 TEST_FORMAT = 1
-_COUNTS = ("name", "models", "nodes", "cuts", "local_cuts", "exact_nodes", "optima", "too_large", "seconds")
+_COUNTS = (
+    "name",
+    "models",
+    "nodes",
+    "cuts",
+    "local_cuts",
+    "exact_nodes",
+    "optima",
+    "too_large",
+    "infeasible",
+    "seconds",
+)
+#: By kind, its base class and the switches of its check.
+_KINDS = {
+    "separator": ("Separator", ["tighten_global"]),
+    "propagator": ("Propagator", []),
+    "lazy-constraint": ("LazyConstraint", []),
+    "relaxation": ("Relaxation", []),
+    "branching-rule": ("BranchingRule", []),
+    "heuristic": ("Heuristic", ["feasible"]),
+}
 
 
 def _configure(parser: ArgumentParser) -> None:
@@ -25,8 +45,9 @@ def _configure(parser: ArgumentParser) -> None:
     add(
         "name",
         metavar="NAME",
-        help="a registered name or FILE.py:Class; also a propagator or lazy constraint",
+        help="a registered name, FILE.py:Class or FILE.py:function; also other kinds of plug-in",
     )
+    add("--kind", choices=_KINDS, help="for an object of several kinds, the one to test (the first of these)")
     add("--examples", type=at_least(1, int), metavar="N", help="how many models to try")
     add("--seed", type=at_least(0, int), default=0, metavar="N", help="another seed tries other models (0)")
     add(
@@ -37,6 +58,7 @@ def _configure(parser: ArgumentParser) -> None:
         help="test on this small model; may be repeated",
     )
     add("--tighten-global", action="store_true", help="also show global bounds tighter than the model's")
+    add("--feasible", action="store_true", help="fault a heuristic for any infeasible proposal")
     add("--json", type=output_path, metavar="FILE", help="write the outcome as JSON")
     add("--quiet", action="store_true", help="print nothing unless the test fails")
 
@@ -45,25 +67,31 @@ def _run(args: Namespace) -> int:
     from bnc import testing
     from bnc.plugins.registry import plugin_class
 
-    kind = plugin_class(args.name)
+    given = testing.load(args.name) if ".py:" in args.name else plugin_class(args.name)
+    kinds = [
+        k
+        for k, (base, _) in _KINDS.items()
+        if isinstance(given, type) and issubclass(given, getattr(bnc, base))
+    ]
+    kind = args.kind or next(iter(kinds), "separator")
+    check = getattr(testing, f"check_{kind.replace('-', '_')}")
     models = [bnc.read(path) for path in args.model] if args.model else None
     options = {"examples": args.examples, "seed": args.seed}
+    options |= {switch: getattr(args, switch) for switch in _KINDS[kind][1]}
     if sys.stderr.isatty() and not args.quiet:
         print(f"Testing {args.name}. A first run also compiles kernels.", file=sys.stderr)
     failure = None
     try:
-        if issubclass(kind, bnc.Propagator) and not issubclass(kind, bnc.Separator):
-            report = testing.check_propagator(args.name, models, **options)
-        elif issubclass(kind, bnc.LazyConstraint) and not issubclass(kind, bnc.Separator):
-            report = testing.check_lazy_constraint(args.name, models, **options)
-        else:
-            report = testing.check_separator(args.name, models, tighten_global=args.tighten_global, **options)
+        report = check(args.name, models, **options)
     except testing.Failure as error:
         failure, report = error, error.report
     if args.json:
         write_json(args.json, _as_json(report, failure))
     if failure is not None or not args.quiet:
         say(args, [str(failure or report)])
+    if failure is None and not (args.quiet or args.kind) and kinds[1:]:
+        others = " and ".join(f"--kind {other}" for other in kinds[1:])
+        say(args, [f"It was tested as a {kind}. Test its other parts with {others}."])
     return DONE if failure is None else FAULT
 
 

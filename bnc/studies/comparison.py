@@ -329,7 +329,7 @@ class Comparison:
         return "\n".join(parts)
 
     def write(self, directory: str | os.PathLike[str]) -> None:
-        """Write study.md, study.tex, study.html, summary.csv, runs.csv and profile.csv; and ratios.csv, if any."""
+        """Write study.md, .tex and .html; summary.csv, runs.csv and profile.csv; and ratios.csv, if any."""
         steps = [(name, *step) for name, steps in self.performance_profile().items() for step in steps]
         Path(directory).mkdir(parents=True, exist_ok=True)
         for name, text in {

@@ -1,11 +1,19 @@
 """Property tests for plug-ins: small models, real LP nodes, and an exact judge of every cut."""
 
 from bnc.testing.case import Case, Scene
-from bnc.testing.checks import check_lazy_constraint, check_propagator, check_separator
+from bnc.testing.checks import (
+    check_branching_rule,
+    check_heuristic,
+    check_lazy_constraint,
+    check_propagator,
+    check_relaxation,
+    check_separator,
+)
 from bnc.testing.decorator import given_cuts
 from bnc.testing.faces import Face, face
 from bnc.testing.gap import GapClosed, gap_closed
 from bnc.testing.outcome import Failure, Report
+from bnc.testing.reproduction import load, restore
 from bnc.testing.scene_node import make_node
 from bnc.testing.strategies import (
     fixed_charge_flows,
@@ -26,8 +34,11 @@ __all__ = [
     "GapClosed",
     "Report",
     "Scene",
+    "check_branching_rule",
+    "check_heuristic",
     "check_lazy_constraint",
     "check_propagator",
+    "check_relaxation",
     "check_separator",
     "face",
     "fixed_charge_flows",
@@ -35,11 +46,13 @@ __all__ = [
     "given_cuts",
     "graphs",
     "knapsacks",
+    "load",
     "make_node",
     "mixed_programs",
     "models",
     "nodes",
     "points",
+    "restore",
     "set_coverings",
     "set_packings",
 ]

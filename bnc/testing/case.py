@@ -31,6 +31,8 @@ class Scene:
     has_point: bool = True
     round: int = 0
     seed: int = 0
+    #: A solution, shown as `node.incumbent`.
+    incumbent: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,8 @@ class Case:
     """A model small enough to enumerate, with the plug-in that was set up for it.
 
     `plugin` may be None for one that takes no arguments. `point` is tried besides the kit's own points.
-    `lazy` is part of the problem: what it refuses is no solution. `scenes` replace the kit's own nodes.
+    `lazy` is part of the problem: what it refuses is no solution. A plug-in that is a lazy constraint too
+    stands for it by default. `scenes` replace the kit's own nodes.
     """
 
     model: Model

@@ -15,8 +15,9 @@ from bnc.search.rows import safe_bounds, safe_rows
 from bnc.testing.case import Case, Scene
 from bnc.testing.recipes import chance
 from bnc.testing.scene_node import ITERATION_LIMIT, BadScene, SceneNode, in_doubles, scaled_lp
-from bnc.testing.solutions import Box, Solutions
-from bnc.testing.trials import PropagatorTrial, Subject, Trial
+from bnc.testing.solutions import Box, Solutions, Vector
+from bnc.testing.subject import Subject
+from bnc.testing.trials import Trial
 from exactlp import Deadline, highs
 from exactlp.rationals import Floats, Indices, rational
 
@@ -46,24 +47,21 @@ def random_cost(random: Random, model: Model) -> Floats:
     return (cost if model.maximize else -cost) + 0.0
 
 
-def explore(
-    kind: type[Trial], subject: Subject, case: Case, random: Random, *, tighten_global: bool = False
-) -> None:
-    _Explorer(kind, subject, case, random, tighten_global=tighten_global).run()
+def explore(kind: type[Trial], subject: Subject, case: Case, random: Random) -> None:
+    _Explorer(kind, subject, case, random).run()
 
 
 class _Explorer:
     """A vertex is always optimal for the cost that the plug-in sees: other costs make other trials."""
 
-    def __init__(
-        self, kind: type[Trial], subject: Subject, case: Case, random: Random, *, tighten_global: bool
-    ) -> None:
+    def __init__(self, kind: type[Trial], subject: Subject, case: Case, random: Random) -> None:
         self.kind, self.subject, self.case, self.random = kind, subject, case, random
-        self.model = case.model
-        self.solutions = Solutions(case.model, case.lazy)
-        self.tighten_global = tighten_global
+        self.model, self.lazy = case.model, subject.lazy(case)
+        self.solutions = Solutions(case.model, self.lazy)
+        self.tighten_global = subject.options.get("tighten_global", False)
         # A search shows a separator no point that is a solution, but one with structure may count on them.
-        self.any_point = case.plugin is not None or kind is PropagatorTrial or not self.model.integer.any()
+        self.any_point = case.plugin is not None if kind.any_point is None else kind.any_point
+        self.any_point |= not self.model.integer.any()
         self.vertices: list[Floats] = []
 
     def run(self) -> None:
@@ -77,9 +75,9 @@ class _Explorer:
         costs = self._costs()
         for cost in costs:
             self._dive(self._trial(cost))
-        if self.kind is PropagatorTrial:
+        if self.kind.without_point(self.case.plugin or self.subject.given):
             self._boxes()
-        elif costs or (self.vertices and chance(self.random, 25)):
+        elif not self.kind.keeps_cost and (costs or (self.vertices and chance(self.random, 25))):
             self._blends()
 
     def _costs(self) -> list[Floats]:
@@ -89,7 +87,7 @@ class _Explorer:
         lp, _ = scaled_lp(sign * model.cost, rows, safe_bounds(model))
         wanted: list[Floats] = []
         others: list[Floats] = []
-        for attempt in range(_OBJECTIVES):
+        for attempt in range(1 if self.kind.keeps_cost else _OBJECTIVES):
             cost = random_cost(self.random, model) if attempt else model.cost
             lp.set_costs(sign * cost)
             if lp.solve(Deadline(), ITERATION_LIMIT) is not highs.Outcome.OPTIMAL:
@@ -100,12 +98,13 @@ class _Explorer:
                 (wanted if len(fractional(model, x)) else others).append(cost)
             if len(wanted) == _DIVES:
                 break
-        return (wanted + others * self.any_point)[:_DIVES]
+        found = wanted + others * self.any_point
+        return (found * _DIVES if self.kind.keeps_cost else found)[:_DIVES]
 
     def _trial(self, cost: Floats | None = None) -> Trial:
-        case = dataclasses.replace(
-            self.case, model=self.model if cost is None else self.model.replace(cost=cost)
-        )
+        # The model's own cost may hold numbers that are no doubles.
+        model = self.model if cost is None or cost is self.model.cost else self.model.replace(cost=cost)
+        case = dataclasses.replace(self.case, model=model)
         repeat = self.subject.report.cuts < _ALWAYS_REPEATED or chance(self.random, 20)
         return self.kind(self.subject, case, self.solutions, repeat=repeat)
 
@@ -113,15 +112,25 @@ class _Explorer:
         return self.random.randint(0, 999)
 
     def _visit(self, trial: Trial, scene: Scene) -> tuple[SceneNode, list[Cut]] | None:
+        if self.kind.sees_incumbent:
+            scene = dataclasses.replace(
+                scene, incumbent=self._solution() if chance(self.random, 40) else None
+            )
         try:
             node = trial.node(dataclasses.replace(scene, seed=self._seed()))
         except BadScene:
             return None
         if scene.point is None and scene.has_point and (node.depth or node.round):
             self.vertices.append(node.x.copy())
-        if not (self.any_point or len(fractional(self.model, node.x))):
+        if node.has_point and not (self.any_point or len(fractional(self.model, node.x))):
             return None
         return node, trial.visit(node)
+
+    def _solution(self) -> Vector | None:
+        """The best solution for a random objective, if that is bounded."""
+        objective = [rational(self.random.randint(-3, 3)) for _ in range(self.model.num_variables)]
+        value, solution = self.solutions.maximum(objective)
+        return None if value == math.inf else solution
 
     def _dive(self, trial: Trial) -> None:
         """The root, more rounds there, a child, a grandchild, and last the other child."""
@@ -242,7 +251,7 @@ class _Explorer:
         random, points = self.random, []
         for _ in range(_BLENDS):
             first, second = (random.choice(self.vertices) for _ in range(2))
-            if not self.solutions.continuous and self.case.lazy is None and chance(random, 40):
+            if not self.solutions.continuous and self.lazy is None and chance(random, 40):
                 second = self.solutions.table[random.choice(self.solutions.lines())].astype(float)
             if (first != second).any():
                 points.append(first + random.choice((0.5, 0.5, 0.25, 0.125, 0.875)) * (second - first))
@@ -254,7 +263,7 @@ class _Explorer:
     def _boxes(self) -> None:
         trial = self._trial()
         box = trial.node(Scene(has_point=False)).box
-        for changes in (0, 1, 2, 3, 5):
+        for changes in (0, 1, 2, 3, 5, *([4 * self.model.num_variables] * self.kind.keeps_cost)):
             lower, upper = self._narrowed(box, changes)
             self._visit(trial, Scene(lower=lower, upper=upper, has_point=False))
 

@@ -11,11 +11,13 @@ import numpy as np
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
 from bnc.plugins.kinds import Verdict
+from bnc.testing.answers import blamed, listed, require_same, require_untouched
 from bnc.testing.case import Case, Scene
 from bnc.testing.outcome import Fault
 from bnc.testing.scene_node import BadScene, boxes, model_inputs
 from bnc.testing.solutions import Row, Solutions, Vector, candidate_of, refusals
-from bnc.testing.trials import Subject, blamed, listed, private_copy, require_same, require_untouched
+from bnc.testing.subject import Subject
+from bnc.testing.trials import private_copy
 from exactlp.rationals import rational
 
 _ASSIGNMENTS = 128
@@ -30,7 +32,7 @@ def examine_lazy(subject: Subject, case: Case, random: Random) -> None:
         points = _candidates(solutions, random)
     else:
         points = [case.model.point(scene.point).tolist() for scene in case.scenes]
-        if not all(_is_solution(case.model, point) for point in points):
+        if not all(map(solutions.holds, points)):
             raise BadScene("a lazy constraint's scenes need points that are solutions of the model")
     model = private_copy(case.model)
     involved: list[Vector] = []
@@ -116,11 +118,3 @@ def _candidates(solutions: Solutions, random: Random) -> list[Vector]:
             if (point := solutions.maximum(objective, (lower, upper))[1]) is not None:
                 found[tuple(point)] = point
     return list(found.values())
-
-
-def _is_solution(model: Model, point: Vector) -> bool:
-    exact = model.exact
-    ranges = [(exact.lower, point, exact.upper), (exact.row_lower, exact.matrix.dot(point), exact.row_upper)]
-    return all(point[j].denominator == 1 for j in np.flatnonzero(model.integer)) and all(
-        lower[k] <= value <= upper[k] for lower, values, upper in ranges for k, value in enumerate(values)
-    )

@@ -5,21 +5,37 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from fractions import Fraction
+from typing import Any
 
 import bnc
+from bnc.testing.answers import blamed
 from bnc.testing.case import Case
 from bnc.testing.outcome import Fault
 from bnc.testing.solutions import Solutions
-from bnc.testing.trials import Subject, blamed, private_copy
+from bnc.testing.subject import Subject
+from bnc.testing.trials import private_copy
 
 _NODE_LIMIT = 2000
 
 
+class _Verdicts(bnc.LazyConstraint):
+    """The lazy constraint within an object that may be of other kinds too."""
+
+    def __init__(self, whole: bnc.LazyConstraint) -> None:
+        self._whole = whole
+
+    def setup(self, model: bnc.Model) -> None:
+        self._whole.setup(model)
+
+    def check(self, candidate: bnc.Candidate) -> Any:
+        return self._whole.check(candidate)
+
+
 def require_same_optimum(subject: Subject, case: Case, *, is_lazy: bool) -> None:
     """A lazy constraint is held against the case's own, or else against its own verdicts."""
-    truth = case.lazy or (subject.fresh(case) if is_lazy else None)
+    truth = subject.lazy(case)
     expected = Solutions(case.model, truth).optimum()
-    others = [] if truth is None else [truth]
+    others: list[bnc.Plugin] = [] if truth is None else [_Verdicts(truth)]
     try:
         with blamed("a search with it"):
             found = _optimum(case.model, [subject.fresh(case), *([] if is_lazy else others)])
@@ -41,15 +57,12 @@ def require_same_optimum(subject: Subject, case: Case, *, is_lazy: bool) -> None
 
 def _optimum(model: bnc.Model, plugins: list[bnc.Plugin]) -> Fraction | str | None:
     """None if the search did not end. Nothing built in may find the answer before the plug-in is asked."""
-    result = bnc.solve(
-        private_copy(model),
-        separators="none",
-        plugins=plugins,
-        exact=True,
-        presolve=False,
-        heuristics=False,
-        node_limit=_NODE_LIMIT,
-    )
+    settings = {"exact": True, "presolve": False, "heuristics": False, "node_limit": _NODE_LIMIT}
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", bnc.Notice
+        )  # they would speak of settings that the caller never chose
+        result = bnc.solve(private_copy(model), separators="none", plugins=plugins, **settings)
     if result.status in ("infeasible", "unbounded"):
         return result.status
     return result.objective if result.status == "optimal" else None

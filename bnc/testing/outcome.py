@@ -35,7 +35,7 @@ def _in_library(file: Path) -> bool:
 
 @dataclass
 class Report:
-    """What a run has checked. For a propagator, `cuts` counts bounds; for a lazy constraint, refusals."""
+    """What a run has checked. For other plug-ins than separators, `cuts` counts what `units` names."""
 
     name: str
     models: int = 0
@@ -53,6 +53,8 @@ class Report:
     seconds: float = 0.0
     #: What `cuts` and `nodes` count.
     units: tuple[str, str] = ("cut", "node")
+    #: A heuristic's proposals whose integer values no solution has.
+    infeasible: int = 0
 
     def counts(self) -> str:
         local = f" ({self.local_cuts} local)" if self.local_cuts else ""
@@ -68,6 +70,8 @@ class Report:
             lines.append(
                 f"It found a cut at all {self.exact_nodes} nodes where its family has a violated member."
             )
+        if self.infeasible:
+            lines.append(f"A search would refuse {counted(self.infeasible, 'other proposal')} as infeasible.")
         if self.optima:
             lines.append(f"The optimum was unchanged in {counted(self.optima, 'search')}.")
         if self.too_large:
@@ -79,8 +83,8 @@ class Failure(AssertionError):
     """A plug-in broke its contract. The message shows the smallest example found.
 
     `kind` is "invalid", "not-violated", "missed", "changed-input", "not-repeatable", "malformed", "crashed",
-    "wrong-optimum", "wrong-verdict", "assertion" or "nothing-checked". `case` fails again when it is passed
-    to the same check, and `reproduction` is source code that does so.
+    "no-progress", "infeasible", "wrong-optimum", "wrong-verdict", "assertion" or "nothing-checked". `case`
+    fails again when it is passed to the same check, and `reproduction` is source code that does so.
     """
 
     kind: str
@@ -101,6 +105,8 @@ class Fault(Exception):
     cut: Cut | None = None
     solution: list[Rational] | None = None
     hint: str = ""
+    #: More for the write-up: titles, each with its lines.
+    details: list[tuple[str, list[str]]] = field(default_factory=list)
     #: Filled in by the trial.
     case: Case | None = None
     point: Floats | None = None

@@ -1,156 +1,158 @@
-"""Source code that runs a failing case again."""
+"""Source code that runs a failing case again, and the two functions that such code may call."""
 
 from __future__ import annotations
 
 import dataclasses
 import inspect
-import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
-import numpy as np
-
-from bnc.model.model import Model
-from bnc.plugins.kinds import Plugin
+import bnc
+from bnc.errors import InputError
+from bnc.plugins.registry import _load_file
 from bnc.testing.case import Case, Scene
-from bnc.testing.trials import Subject
-from exactlp.rationals import Rational, rational
-
-_IMPORTS = {
-    "array([": "from numpy import array",
-    "inf": "from math import inf",
-    "Fraction(": "from fractions import Fraction",
-}
+from bnc.testing.source_text import Calls, Unwritable, Writer
+from bnc.testing.subject import Subject
 
 
-def reproduction(
-    case: Case, subject: Subject, check: str, rerun: list[str], fails: Callable[[Case], bool]
-) -> str:
-    """The case written out, if it still `fails` with its plug-ins built from that text.
+def load(reference: str) -> Any:
+    """The class or function behind "FILE.py:name"."""
+    path, _, name = reference.rpartition(":")
+    if (found := getattr(_load_file(Path(path)), name, None)) is None:
+        raise InputError(f"{path}: there is no class or function {name!r}")
+    return found
 
-    Otherwise the call of `check`, with the arguments `rerun`, that finds it again.
+
+def restore(origin: Any, inner: str | None = None, /, **state: Any) -> Any:
+    """An object of the class `origin` with these attributes, made without its constructor.
+
+    With `inner`, the function of that name which the function `origin` defines, with these values for the
+    variables that it takes from there. A networkx graph takes `nodes` and `edges`.
     """
-    plugin = case.plugin or subject.given
-    name = repr(subject.reference) if subject.reference else subject.cls.__name__
-    sources, rebuilt = {"plugin": name}, {}
-    for role, instance in (("plugin", plugin), ("lazy", case.lazy)):
-        if isinstance(instance, Plugin):
-            sources[role], rebuilt[role] = _construction(instance)
-    in_file = subject.reference is not None and ".py:" in subject.reference
-    if rebuilt and (in_file or None in rebuilt.values() or not fails(dataclasses.replace(case, **rebuilt))):
-        used: list[type] = [] if subject.reference else [subject.cls]
-        argument = name if isinstance(subject.given, type) else "plugin"
-        source = f"bnc.testing.{check}({', '.join([argument, *rerun])})"
-    else:
-        used = [type(instance) for instance in rebuilt.values()] + [subject.cls] * (not subject.reference)
-        arguments = ["model"] + [f"lazy={sources.get('lazy')}"] * (case.lazy is not None)
-        if case.scenes is not None:
-            arguments.append(f"scenes=[{', '.join(map(_scene_source, case.scenes))}]")
-        source = (
-            f"model = {_model_source(case.model)}\n"
-            f"case = bnc.testing.Case({', '.join(arguments)})\n"
-            f"bnc.testing.{check}({sources['plugin']}, case{', also=also' * (subject.also is not None)})"
-        )
-    imports = [line for use, line in _IMPORTS.items() if use in source]
-    imports += [
-        f"from {cls.__module__} import {cls.__name__}" for cls in dict.fromkeys(used) if _importable(cls)
-    ]
-    return "\n".join(["import bnc.testing", *imports, source])
+    if inner is not None:
+        return _closure(origin, inner, state)
+    if (networkx := sys.modules.get("networkx")) and issubclass(origin, networkx.Graph):
+        graph = origin()
+        graph.add_nodes_from(state["nodes"])
+        graph.add_edges_from(state["edges"])
+        return graph
+    made = origin.__new__(origin)
+    for name, value in state.items():
+        object.__setattr__(made, name, value)
+    return made
 
 
-def number_text(value: Rational) -> str:
-    """Exactly: the shortest decimal of a double, or a fraction."""
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)
-    if value.denominator == 1 and abs(value) < 10**16:
-        return str(value)
-    return repr(float(value)) if float(value) == value else str(value)
+def _closure(origin: Any, inner: str, state: dict[str, Any]) -> FunctionType:
+    for outer in _wrapped_functions(getattr(origin, "__func__", origin)):
+        codes = [outer.__code__]
+        for name in inner.split("."):
+            codes = [
+                c for code in codes for c in code.co_consts if isinstance(c, CodeType) and c.co_name == name
+            ]
+        for code in codes:
+            if set(code.co_freevars) <= {*state, code.co_name}:
+                cells = {name: CellType(state.get(name)) for name in code.co_freevars}
+                made = FunctionType(
+                    code, outer.__globals__, None, state.get("__defaults__"), (*cells.values(),)
+                )
+                made.__kwdefaults__ = state.get("__kwdefaults__")
+                if code.co_name in cells.keys() - state:  # it calls itself
+                    cells[code.co_name].cell_contents = made
+                return made
+    raise InputError(f"{origin.__qualname__} defines no function {inner} that needs only {', '.join(state)}")
 
 
-def _importable(cls: type) -> bool:
-    return (
-        cls.__module__ != "__main__" and getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
-    )
+def _wrapped_functions(function: Any) -> Iterator[FunctionType]:
+    """The function, and those that its decorators hold, as `hypothesis.strategies.composite` does."""
+    found = [function]
+    for one in found:
+        held = [getattr(one, "__wrapped__", None)]
+        if inspect.isfunction(one):
+            yield one
+            with suppress(ValueError):
+                held += [cell.cell_contents for cell in one.__closure__ or ()]
+        found += [other for other in held if inspect.isfunction(other) and other not in found]
 
 
-def _construction(plugin: Plugin) -> tuple[str, Any]:
-    """A call of its constructor and the result, or None, on the guess that it keeps arguments by name."""
-    texts, arguments = [], {}
-    for name, parameter in inspect.signature(type(plugin)).parameters.items():
-        stored = [getattr(plugin, key) for key in (name, f"_{name}") if hasattr(plugin, key)]
-        source = _value_source(stored[0]) if stored else None
-        if source is not None and source != _value_source(parameter.default):
-            texts.append(f"{name}={source}")
-            arguments[name] = stored[0]
-    try:
-        return f"{type(plugin).__name__}({', '.join(texts)})", type(plugin)(**arguments)
-    except Exception:
-        return "", None
+@dataclasses.dataclass
+class Reproducer:
+    """`check` names the function of `bnc.testing`, and `fails` says whether a case still shows the fault."""
 
+    subject: Subject
+    check: str
+    fails: Callable[[Case], bool]
+    calls: Calls
 
-def _value_source(value: Any) -> str | None:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, np.ndarray):
-        entries = _value_source(value.tolist())
-        return f"array({entries}, dtype='{value.dtype}')" if entries and value.size else None
-    if type(value) in (list, tuple):
-        sources = [source for entry in value if (source := _value_source(entry)) is not None]
-        if len(sources) < len(value):
+    def written_out(self, case: Case, *, by_state: bool) -> str | None:
+        """None unless the case still fails with its plug-ins built from the text."""
+        subject, writer = self.subject, Writer(self.calls, by_state=by_state)
+        plugin = case.plugin or subject.given
+        lines, built = [f"model = {writer.model(case.model)}"], {}
+        if case.plugin is None and subject.reference:
+            argument = repr(subject.reference)
+        elif isinstance(plugin, type):
+            argument = writer.name(plugin)
+        else:
+            argument, built["plugin"] = "plugin", plugin
+        arguments = ["model"]
+        if case.lazy is not None:
+            arguments.append(f"lazy={'plugin' if case.lazy is plugin else 'lazy'}")
+            built |= {} if case.lazy is plugin else {"lazy": case.lazy}
+        for role, value in list(built.items()):
+            try:
+                lines.append(f"{role} = {writer.write(value)}")
+            except Unwritable:
+                if value is not subject.given or not by_state:
+                    return None
+                writer.ambient[role] = value  # the caller has it
+        if built and not self._still_fails(case, writer, lines, list(built)):
             return None
-        return (
-            f"[{', '.join(sources)}]"
-            if isinstance(value, list)
-            else f"({', '.join(sources)}{',' * (len(value) == 1)})"
-        )
-    plain = value is None or isinstance(value, int | float | str) or type(value).__name__ == "Fraction"
-    return repr(value) if plain else None
+        if case.scenes is not None:
+            arguments.append(f"scenes=[{', '.join(_scene_source(scene, writer) for scene in case.scenes)}]")
+        lines.append(f"case = bnc.testing.Case({', '.join(arguments)})")
+        return self._finished(writer, lines, [argument, "case"])
+
+    def by_seed(self, rerun: list[str]) -> str:
+        """The call, with the arguments `rerun`, that finds the fault again."""
+        subject, writer = self.subject, Writer(None)
+        argument = writer.name(subject.given) if isinstance(subject.given, type) else "plugin"
+        if subject.reference:
+            argument, writer = repr(subject.reference), Writer(None)
+        return self._finished(writer, [], [argument, *rerun])
+
+    def _still_fails(self, case: Case, writer: Writer, lines: list[str], roles: list[str]) -> bool:
+        namespace = {"bnc": bnc, **writer.ambient}
+        try:
+            exec("\n".join([*writer.preamble, *lines]), namespace)
+            rebuilt = {role: namespace[role] for role in roles}
+            if case.lazy is not None and "lazy" not in roles:
+                rebuilt["lazy"] = rebuilt["plugin"]
+            return self.fails(dataclasses.replace(case, **rebuilt))
+        except Exception:  # the user's constructors run here, on a guess
+            return False
+
+    def _finished(self, writer: Writer, lines: list[str], arguments: list[str]) -> str:
+        arguments += [f"{name}=True" for name, chosen in self.subject.options.items() if chosen]
+        arguments += ["also=also"] * (self.subject.also is not None)
+        imports_first = sorted(writer.preamble, key=lambda line: " = " in line)
+        call = f"bnc.testing.{self.check}({', '.join(arguments)})"
+        return "\n".join(["import bnc.testing", *imports_first, *lines, call])
 
 
-def _list_source(values: Iterable[Any]) -> str:
-    texts = (number_text(rational(value)) for value in values)
-    return f"[{', '.join(repr(text) if '/' in text else text for text in texts)}]"
-
-
-def _model_source(model: Model) -> str:
-    exact, rows = model.exact, []
-    for i in range(model.num_rows):
-        entries = dict(zip(*exact.matrix.row(i), strict=True))
-        rows.append(_list_source(entries.get(j, 0) for j in range(model.num_variables)))
-    arguments = [f"cost={_list_source(exact.cost.tolist())}", f"matrix=[{', '.join(rows)}]"]
-    for name, default in (
-        ("row_lower", -math.inf),
-        ("row_upper", math.inf),
-        ("lower", 0),
-        ("upper", math.inf),
-    ):
-        values = getattr(exact, name).tolist()
-        if any(value != default for value in values):
-            arguments.append(f"{name}={_list_source(values)}")
-    arguments.append(f"integer={True if model.integer.all() else model.integer.tolist()}")
-    if model.maximize:
-        arguments.append("maximize=True")
-    if model.offset:
-        arguments.append(f"offset='{model.offset}'")
-    if any(name != f"x{j}" for j, name in enumerate(model.variable_names)):
-        arguments.append(f"variable_names={list(model.variable_names)}")
-    lines = [""]
-    for argument in arguments:
-        if lines[-1] and len(lines[-1]) + len(argument) > 90:
-            lines.append("")
-        lines[-1] += f"{argument}, "
-    return "bnc.Model(\n" + "".join(f"    {line.rstrip()}\n" for line in lines) + ")"
-
-
-def _scene_source(scene: Scene) -> str:
+def _scene_source(scene: Scene, writer: Writer) -> str:
     arguments = []
     for name, default in vars(Scene()).items():
         value = getattr(scene, name)
         if isinstance(value, dict):
-            arguments.append(f"{name}={value!r}")
+            arguments.append(f"{name}={writer.write(value)}")
         elif default is None and value is not None:
-            arguments.append(f"{name}={_list_source(value.tolist() if hasattr(value, 'tolist') else value)}")
+            arguments.append(
+                f"{name}={writer.numbers(value.tolist() if hasattr(value, 'tolist') else value)}"
+            )
         elif default == () and value:
             arguments.append(f"{name}=[{', '.join(f'bnc.{cut!r}' for cut in value)}]")
         elif isinstance(default, int) and value != default:

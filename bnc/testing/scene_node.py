@@ -12,10 +12,10 @@ from scipy import sparse
 from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, Rows
-from bnc.plugins.node import Node
+from bnc.plugins.node import Candidate, Node
 from bnc.search.rows import safe_bounds, safe_rows
 from bnc.testing.case import Scene
-from bnc.testing.solutions import Box, Row
+from bnc.testing.solutions import Box, Row, Vector, candidate_of
 from exactlp import Deadline, highs
 from exactlp.rationals import Flags, Floats, float_above, float_below
 
@@ -91,6 +91,16 @@ class SceneNode(Node):
         """Be as before the first call of a plug-in."""
         self.rng = np.random.default_rng(self.scene.seed)
         self.missed_basis = self.asked_implications = self.asked_rows = False
+        self._incumbent: Candidate | None = None
+        if self.scene.incumbent is not None:
+            self.improve(self.model.point(self.scene.incumbent).tolist())
+
+    def improve(self, solution: Vector) -> None:
+        self._incumbent = candidate_of(self.model, solution)
+
+    @property
+    def incumbent(self) -> Candidate | None:
+        return self._incumbent
 
     def _solve(self) -> None:
         model, rows = self.model, self._rows

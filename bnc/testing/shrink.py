@@ -20,7 +20,7 @@ from bnc.testing.scene_node import boxes
 
 _ATTEMPTS = 2000
 _SECONDS = 6.0
-_VECTORS = ("point", "lower", "upper", "global_lower", "global_upper")
+_VECTORS = ("point", "lower", "upper", "global_lower", "global_upper", "incumbent")
 
 Move = Callable[[Case, Fault], Iterator[Case]]
 
@@ -119,6 +119,8 @@ def _plainer_scenes(case: Case, fault: Fault) -> Iterator[Case]:
                     yield _with_scene(
                         case, position, **{name: np.where(np.arange(len(outer)) == j, outer, bounds)}
                     )
+        if scene.incumbent is not None:
+            yield _with_scene(case, position, incumbent=None)
         for name in ("seed", "round"):
             if getattr(scene, name):
                 yield _with_scene(case, position, **{name: 0})

@@ -7,6 +7,7 @@ so the duals of one LP, or its Farkas vector, settle many assignments at once (B
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -21,6 +22,7 @@ from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import LazyConstraint
 from bnc.plugins.node import Candidate
 from bnc.testing.assignments import TooLarge, enumerate_assignments, exceeds
+from bnc.testing.outcome import error_in
 from exactlp import Program, RationalMatrix, Rationals
 from exactlp.rationals import Floats, Indices, Rational, fraction, rational
 
@@ -68,7 +70,10 @@ def candidate_of(model: Model, point: Vector) -> Candidate:
 
 def refusals(lazy: LazyConstraint, model: Model, point: Vector) -> tuple[list[Row], bool]:
     """The violated rows that a trusted constraint yields, and whether it rejects the point outright."""
-    answers = list(lazy.check(candidate_of(model, point)) or ())
+    try:
+        answers = list(lazy.check(candidate_of(model, point)) or ())
+    except Exception as error:
+        raise error_in(f"the lazy constraint {lazy.name}", error) from error
     batches = [[a] if isinstance(a, Cut) else a for a in answers if isinstance(a, Cut | CutBatch)]
     rows = [Row.of(cut, len(point)) for batch in batches for cut in batch]
     return [row for row in rows if not row.holds(point)], len(batches) < len(answers)
@@ -95,7 +100,16 @@ class Solutions:
                 dense[j] = value
             self.restrict(Row(dense, exact.row_lower[i], exact.row_upper[i]))
         if lazy is not None:
-            lazy.setup(model)
+            try:
+                lazy.setup(model)
+            except Exception as error:
+                raise error_in(f"the lazy constraint {lazy.name}", error) from error
+
+    def copy(self) -> Solutions:
+        """One that can be restricted on its own."""
+        other = copy.copy(self)
+        other._alive, other._mixed_rows = self._alive.copy(), list(self._mixed_rows)
+        return other
 
     def restrict(self, row: Row) -> None:
         """Keep only the solutions that satisfy `row`."""
@@ -106,6 +120,28 @@ class Solutions:
             slope = [row.coefficients[j] for j in self.integers]
             self._alive &= ~exceeds(self.table, slope, row.upper)
             self._alive &= ~exceeds(self.table, negated(slope), -row.lower)
+
+    def keep_above(self, coefficients: Vector, limit: Rational) -> None:
+        """Keep only the solutions on which a sum of integer variables is above `limit`."""
+        self._alive &= exceeds(self.table, [coefficients[j] for j in self.integers], limit)
+
+    def drop(self, lines: Indices) -> None:
+        self._alive[lines] = False
+
+    def holds(self, point: Vector) -> bool:
+        """Whether a point is a solution, whatever this object was restricted to."""
+        exact = self.model.exact
+        ranges = (
+            (exact.lower, point, exact.upper),
+            (exact.row_lower, exact.matrix.dot(point), exact.row_upper),
+        )
+        return (
+            all(point[j].denominator == 1 for j in self.integers)
+            and all(
+                low[k] <= value <= high[k] for low, values, high in ranges for k, value in enumerate(values)
+            )
+            and (self._lazy is None or not any(refusals(self._lazy, self.model, point)))
+        )
 
     def lines(self, box: Box | None = None) -> Indices:
         """The table's lines within the box that are not yet known to hold no solution."""

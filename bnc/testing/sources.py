@@ -7,6 +7,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from random import Random
 from typing import Any, NamedTuple
 
@@ -19,7 +20,8 @@ from bnc.testing.case import Case
 from bnc.testing.mutations import mutate, mutated
 from bnc.testing.outcome import Fault, error_in
 from bnc.testing.recipes import RECIPES, chance
-from bnc.testing.trials import Subject
+from bnc.testing.source_text import Calls, recording
+from bnc.testing.subject import Subject
 
 #: Judges one case, with random choices of its own, and raises its fault.
 Examine = Callable[[Any, Random], None]
@@ -100,17 +102,29 @@ class _Enough(BaseException):
 
 
 def run_strategy(
-    examine: Examine, strategy: st.SearchStrategy[Any], name: str, examples: int | None, seed: int
+    examine: Examine,
+    strategy: st.SearchStrategy[Any],
+    name: str,
+    examples: int | None,
+    seed: int,
+    calls: Calls,
 ) -> None:
-    """Raise the fault of the smallest case that Hypothesis reaches. `name` is the strategy's, for errors."""
+    """Raise the fault of the smallest case that Hypothesis reaches. `name` is the strategy's, for errors.
+
+    `calls` gets the constructors' arguments in the cases that failed, so that one can be written out.
+    """
     faults: list[Fault] = []
     errors: list[Exception] = []
+    drawn: Calls = {}
     deadline, budget = 0.0, _Budget(examples is None)
 
     @st.composite
     def guarded(draw: st.DrawFn) -> Any:
         try:
-            return draw(strategy)
+            # Recording is slow, and Hypothesis draws a failing case again.
+            drawn.clear()
+            with recording(drawn) if faults else nullcontext():
+                return draw(strategy)
         except hypothesis.errors.UnsatisfiedAssumption:
             raise
         except Exception as error:
@@ -142,6 +156,7 @@ def run_strategy(
             elif fault.kind != faults[0].kind:
                 return
             faults.append(fault)
+            calls.update(drawn)
             raise AssertionError from None
         except Exception as error:  # the caller's mistake, which no shrinking makes clearer
             errors.append(error)

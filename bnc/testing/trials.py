@@ -3,65 +3,42 @@
 from __future__ import annotations
 
 import abc
-import copy
 import dataclasses
-import itertools
 import math
-import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import Plugin, Tighten
+from bnc.plugins.cuts import Cut
+from bnc.plugins.kinds import Tighten
 from bnc.plugins.node import Node
 from bnc.search.rows import safe_rows
+from bnc.testing.answers import blamed, listed, require_same, require_untouched
 from bnc.testing.case import Case, Scene
-from bnc.testing.outcome import Fault, Report
+from bnc.testing.outcome import Fault
 from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.solutions import Box, Row, Solutions, Vector, dot
+from bnc.testing.subject import Subject
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Floats, rational
 
-MAX_ANSWERS = 100_000
 #: What an exact separator may overlook, unless it sets `min_violation`.
 MIN_VIOLATION = 1e-4
-_NUMBA_WRITE = re.compile(r"modify readonly array|setitem\(readonly array")
-
-
-@dataclass
-class Subject:
-    """The plug-in under test, as the caller gave it."""
-
-    given: Plugin | type[Plugin]
-    report: Report
-    also: Callable[[Node, list[Any]], object] | None = None
-    #: The registered name or "FILE.py:Class", if it was given so.
-    reference: str | None = None
-    #: The model on which it last spoke, and the variables that it spoke of.
-    last_hit: tuple[Model, set[int]] | None = None
-
-    @property
-    def cls(self) -> type[Plugin]:
-        return self.given if isinstance(self.given, type) else type(self.given)
-
-    def fresh(self, case: Case) -> Any:
-        """An instance that has seen nothing yet."""
-        plugin = case.plugin or self.given
-        if isinstance(plugin, type):
-            return plugin()
-        try:
-            return copy.deepcopy(plugin)
-        except TypeError:  # it holds a lock or an open file, which only parallel searches mind
-            return copy.copy(plugin)
 
 
 class Trial(abc.ABC):
     """The plug-in sees a copy of the model. With `repeat`, a second instance must say the same."""
+
+    #: Whether it is shown points that are solutions. None: only where the case has a plug-in of its own.
+    any_point: bool | None = None
+    #: True where the answers depend on the objective, which the plug-in may hold among its own data.
+    keeps_cost = False
+    sees_incumbent = False
+
+    @classmethod
+    def without_point(cls, plugin: Any) -> bool:
+        """Whether a search also asks this plug-in at nodes that have no point."""
+        return False
 
     def __init__(self, subject: Subject, case: Case, solutions: Solutions, *, repeat: bool) -> None:
         self.subject, self.case, self.solutions = subject, case, solutions
@@ -80,6 +57,8 @@ class Trial(abc.ABC):
             for cut in (*scene.cuts, *scene.implications):
                 if self.violator(cut, node.box if cut.local else node.global_box) is not None:
                     raise BadScene(f"the scene's own row {cut} is not valid")
+            if node.incumbent is not None and not self.solutions.holds(node.incumbent.exact.tolist()):
+                raise BadScene("the scene's incumbent is not a solution")
             self.visit(node)
 
     def visit(self, node: SceneNode) -> list[Cut]:
@@ -184,6 +163,12 @@ class SeparatorTrial(Trial):
 
 
 class PropagatorTrial(Trial):
+    any_point = True
+
+    @classmethod
+    def without_point(cls, plugin: Any) -> bool:
+        return True
+
     def ask(self, plugin: Any, node: Node) -> list[Tighten]:
         with blamed("propagate()"):
             return listed(plugin.propagate(node), self.model, "propagate()", (Tighten,))
@@ -200,72 +185,6 @@ class PropagatorTrial(Trial):
             if (solution := self.violator(bounds, node.box)) is not None:
                 raise Fault("invalid", "a new bound removes a solution of the node", bounds, solution)
         return []
-
-
-@contextmanager
-def blamed(who: str, kind: str = "crashed") -> Iterator[None]:
-    """Turn an exception in the user's code into a fault."""
-    try:
-        yield
-    except Fault:
-        raise
-    except Exception as error:
-        text = str(error)
-        if "read-only" in text or "WRITEABLE" in text or _NUMBA_WRITE.search(text):
-            hint = "The arrays of a node and its model are shared with the search: work on a .copy()."
-            raise Fault("changed-input", f"{who} writes to a read-only input", hint=hint) from error
-        summary = text.strip().partition("\n")[0]
-        raise Fault(kind, f"{who} raised {type(error).__name__}{': ' if summary else ''}{summary}") from error
-
-
-def listed(answers: Any, model: Model, who: str, kinds: tuple[type, ...]) -> list[Any]:
-    """All that a plug-in's method yields, with batches taken apart, and each checked for its form."""
-    if answers is None:
-        return []
-    if isinstance(answers, kinds) or not isinstance(answers, Iterable):
-        raise Fault("malformed", f"{who} returned {answers!r}: yield it, or return a list")
-    found = list(
-        itertools.islice(
-            (part for answer in answers for part in (answer if isinstance(answer, CutBatch) else [answer])),
-            MAX_ANSWERS + 1,
-        )
-    )
-    if len(found) > MAX_ANSWERS:
-        raise Fault(
-            "malformed", f"{who} yields more than the limit of {MAX_ANSWERS} answers on a small model"
-        )
-    for answer in found:
-        if not isinstance(answer, kinds):
-            raise Fault("malformed", f"{who} yielded {answer!r}, which is not a bnc.{kinds[0].__name__}")
-        if isinstance(answer, Tighten) and (math.isnan(answer.lower) or math.isnan(answer.upper)):
-            raise Fault("malformed", f"{who} yielded {answer!r}, with a bound that is NaN")
-        variables = [answer.variable] if isinstance(answer, Tighten) else getattr(answer, "indices", ())
-        if not all(isinstance(j, int | np.integer) and 0 <= j < model.num_variables for j in variables):
-            limit = model.num_variables - 1
-            raise Fault("malformed", f"{who} yielded {answer!r}, but the variables are numbered 0 to {limit}")
-    return found
-
-
-def require_untouched(before: dict[str, Any], after: dict[str, Any]) -> None:
-    if changed := [name for name in before if before[name] != after.get(name)]:
-        hint = "Inputs are shared with the search and with other plug-ins: work on a .copy()."
-        raise Fault("changed-input", f"it changed {' and '.join(changed)}", hint=hint)
-
-
-def require_same(first: list[Any], second: list[Any]) -> None:
-    for one, other in itertools.zip_longest(first, second):
-        if _content(one) != _content(other):
-            raise Fault(
-                "not-repeatable",
-                f"two runs with the same seed differ: one yields {one!r}, the other {other!r}",
-                hint="Take random numbers from node.rng, and share no state between instances.",
-            )
-
-
-def _content(answer: Any) -> Any:
-    if isinstance(answer, Cut):
-        return answer.indices.tolist(), answer.coefficients, answer.lower, answer.upper, answer.local
-    return answer
 
 
 def _violated(row: Row, x: Floats) -> bool:

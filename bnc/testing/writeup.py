@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut
 from bnc.testing.case import Scene
 from bnc.testing.outcome import Failure, Fault, Report
-from bnc.testing.reproduction import number_text
 from bnc.testing.scene_node import boxes
 from bnc.testing.solutions import Row, dot
+from bnc.testing.text import assignment, between, cut_text, number_text, sum_text
 from exactlp.rationals import Rational, fraction, rational
 
 _MARGIN = 12
@@ -32,13 +30,14 @@ def failure_of(fault: Fault, report: Report, source: str) -> Failure:
     if case.scenes and report.units[1] == "node":
         parts.append(("Node", _node_lines(model, case.scenes)))
     if fault.point is not None:
-        parts.append(("Point", [_assignment(names, (f"{value:.10g}" for value in fault.point))]))
+        parts.append(("Point", [assignment(names, (f"{value:.10g}" for value in fault.point))]))
     hint = fault.hint
+    parts += fault.details
     if fault.cut is not None:
         row = Row.of(fault.cut, model.num_variables)
-        parts.append(("Missed cut" if fault.kind == "missed" else "Cut", [_cut_line(fault.cut, names)]))
+        parts.append(("Missed cut" if fault.kind == "missed" else "Cut", [cut_text(fault.cut, names)]))
     if fault.solution is not None:
-        lines = [_assignment(names, map(number_text, fault.solution))]
+        lines = [assignment(names, map(number_text, fault.solution))]
         if fault.cut is not None:
             activity = dot(row.coefficients, fault.solution)
             excess = max(row.lower - activity, activity - row.upper)
@@ -69,41 +68,14 @@ def failure_of(fault: Fault, report: Report, source: str) -> Failure:
     return failure
 
 
-def _assignment(names: Sequence[str], values: Iterable[str]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in zip(names, values, strict=True))
-
-
-def _sum(indices: Iterable[int], coefficients: Iterable[Rational], names: Sequence[str]) -> str:
-    terms = [
-        f"{'-' if a < 0 else '+'} {'' if abs(a) == 1 else number_text(abs(a)) + ' '}{names[j]}"
-        for j, a in sorted(zip(indices, coefficients, strict=True))
-        if a
-    ]
-    text = " ".join(terms).removeprefix("+ ") or "0"
-    return "-" + text[2:] if text.startswith("- ") else text
-
-
-def _between(lower: Rational, middle: str, upper: Rational) -> str:
-    if lower == upper:
-        return f"{middle} = {number_text(upper)}"
-    if upper == math.inf:
-        return f"{middle} free" if lower == -math.inf else f"{middle} >= {number_text(lower)}"
-    return f"{'' if lower == -math.inf else number_text(lower) + ' <= '}{middle} <= {number_text(upper)}"
-
-
-def _cut_line(cut: Cut, names: Sequence[str]) -> str:
-    text = _between(cut.lower, _sum(cut.indices, cut.coefficients.tolist(), names), cut.upper)
-    return f"{text}  (local)" if cut.local else text
-
-
 def _model_lines(model: Model) -> list[str]:
     exact, names = model.exact, model.variable_names
     lines = []
     if model.cost.any():
         sense = "maximise" if model.maximize else "minimise"
-        lines.append(f"{sense} {_sum(range(len(names)), exact.cost.tolist(), names)}")
+        lines.append(f"{sense} {sum_text(range(len(names)), exact.cost.tolist(), names)}")
     for i in range(model.num_rows):
-        lines.append(_between(exact.row_lower[i], _sum(*exact.matrix.row(i), names), exact.row_upper[i]))
+        lines.append(between(exact.row_lower[i], sum_text(*exact.matrix.row(i), names), exact.row_upper[i]))
     groups: dict[tuple[Rational, Rational, bool], list[str]] = {}
     for j, name in enumerate(names):
         groups.setdefault((exact.lower[j], exact.upper[j], bool(model.integer[j])), []).append(name)
@@ -112,7 +84,7 @@ def _model_lines(model: Model) -> list[str]:
         if (lower, upper, integer) == (0, 1, True):
             lines.append(f"{listing} binary")
         else:
-            lines.append(f"{_between(lower, listing, upper)}, {'integer' if integer else 'continuous'}")
+            lines.append(f"{between(lower, listing, upper)}, {'integer' if integer else 'continuous'}")
     return lines
 
 
@@ -122,13 +94,17 @@ def _node_lines(model: Model, scenes: Sequence[Scene]) -> list[str]:
     for title, box in zip(("global bounds", "local bounds"), boxes(model, scene), strict=True):
         changed = np.flatnonzero((box[0] != outer[0]) | (box[1] != outer[1]))
         if len(changed):
-            bounds = (_between(rational(box[0][j]), names[j], rational(box[1][j])) for j in changed)
+            bounds = (between(rational(box[0][j]), names[j], rational(box[1][j])) for j in changed)
             lines.append(f"{title} {', '.join(bounds)}")
         elif title == "local bounds":
             lines.insert(0, "the root")
         outer = box
-    lines += [f"earlier cut {_cut_line(cut, names)}" for cut in scene.cuts]
-    lines += [f"implication {_cut_line(cut, names)}" for cut in scene.implications]
+    lines += [f"earlier cut {cut_text(cut, names)}" for cut in scene.cuts]
+    lines += [f"implication {cut_text(cut, names)}" for cut in scene.implications]
+    if scene.incumbent is not None:
+        lines.append(
+            f"incumbent {assignment(names, map(number_text, model.point(scene.incumbent).tolist()))}"
+        )
     if len(scenes) > 1:
         lines.append(
             f"after {len(scenes) - 1} earlier calls on the same instance, which may have left state behind"

@@ -1,0 +1,56 @@
+"""The plug-in under test, and fresh instances of it."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from bnc.model.model import Model
+from bnc.plugins.kinds import LazyConstraint
+from bnc.plugins.node import Node
+from bnc.testing.answers import blamed
+from bnc.testing.case import Case, Scene
+from bnc.testing.outcome import Fault, Report
+
+
+@dataclass
+class Subject:
+    """The plug-in under test, as the caller gave it: a class, an instance or a function."""
+
+    given: Any
+    report: Report
+    also: Callable[[Node, list[Any]], object] | None = None
+    #: The registered name or "FILE.py:Class", if it was given so.
+    reference: str | None = None
+    #: The check's own switches, by their keywords.
+    options: dict[str, bool] = field(default_factory=dict)
+    #: The model on which it last spoke, and the variables that it spoke of.
+    last_hit: tuple[Model, set[int]] | None = None
+
+    @property
+    def cls(self) -> type:
+        return self.given if isinstance(self.given, type) else type(self.given)
+
+    def fresh(self, case: Case) -> Any:
+        """An instance that has seen nothing yet."""
+        plugin = case.plugin or self.given
+        if isinstance(plugin, type):
+            return plugin()
+        try:
+            return copy.deepcopy(plugin)
+        except TypeError:  # it holds a lock or an open file, which only parallel searches mind
+            return copy.copy(plugin)
+
+    def lazy(self, case: Case) -> LazyConstraint | None:
+        """What is part of the case's problem besides its model: its `lazy`, or else the plug-in itself."""
+        if case.lazy is not None or not issubclass(self.cls, LazyConstraint):
+            return case.lazy
+        try:
+            with blamed("the constructor"):
+                return self.fresh(case)
+        except Fault as fault:
+            fault.case = dataclasses.replace(case, scenes=(Scene(has_point=False),))
+            raise
