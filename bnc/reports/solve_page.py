@@ -13,6 +13,7 @@ from typing import Any
 from gmpy2 import mpq
 
 from bnc.errors import InputError, Notice
+from bnc.figures import bound_text
 from bnc.io import write_whole
 from bnc.reports import charts, page
 from bnc.reports.recorder import Recorder
@@ -63,17 +64,21 @@ def _decimal(value: Any) -> str | None:
     return None if value is None else f"{nearest_float(value):.10g}"
 
 
+def _bound(value: float | None, result: ResultLike) -> str | None:
+    return None if value is None else bound_text(value, result.maximize, digits=10)
+
+
 def _headline(result: ResultLike) -> Iterator[str]:
     proves = result.bound is not None or result.status == "infeasible"
     yield page.facts(
         {
             "status": result.status.replace("_", " "),
             "objective": _decimal(result.objective),
-            "bound": _decimal(result.bound),
+            "bound": _bound(result.bound, result),
             "gap": f"{100 * result.gap:.3g} %" if math.isfinite(result.gap) else None,
             "rigorous": ("yes" if result.bound_rigorous else "no") if proves else None,
-            "first LP": _decimal(result.lp_bound),
-            "root bound": _decimal(result.root_bound),
+            "first LP": _bound(result.lp_bound, result),
+            "root bound": _bound(result.root_bound, result),
             "nodes": f"{result.nodes:,}",
             "seconds": f"{result.seconds:.2f}",
         }

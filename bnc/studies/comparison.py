@@ -13,13 +13,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from bnc.figures import bound_text
 from bnc.io import write_whole
 from bnc.reports.study_page import study_html, study_page
 from bnc.studies import measures
 from bnc.studies.measures import shifted_geometric_mean
 from bnc.studies.ratios import CONFIDENCE, Ratio, paired_ratio
 from bnc.studies.runs import SOLVED, Run
-from bnc.studies.tables import Table, markdown_text
+from bnc.studies.tables import BoundCell, Table, markdown_text
 
 _NODE_SHIFT = 100
 #: Times below this are noise, and would decide a performance profile.
@@ -128,6 +129,14 @@ class Comparison:
 
     def _claim(self, run: Run) -> measures.Claim:
         return measures.claim(run, self._sense[run.instance])
+
+    def _maximizes(self, run: Run) -> bool | None:
+        return {-1: True, 1: False, 0: None}[self._sense[run.instance]]
+
+    def _answer(self, run: Run) -> str:
+        shown = "" if run.objective is None else f", objective {float(run.objective):.12g}"
+        shown += "" if run.bound is None else f", bound {bound_text(run.bound, self._maximizes(run))}"
+        return f"{run.setting} (seed {run.seed}) ends {run.status}{shown}"
 
     def _horizon(self, run: Run) -> float:
         if run.time_limit is not None:
@@ -244,11 +253,11 @@ class Comparison:
             optimum = self._optima.get(instance)
             for run in filter(self.wrong, runs):
                 known = optimum if isinstance(optimum, str) else f"{float(optimum):.12g}"  # type: ignore[arg-type]
-                found.append(f"{instance}: {_answer(run)}, which is wrong: the known answer is {known}")
+                found.append(f"{instance}: {self._answer(run)}, which is wrong: the known answer is {known}")
             claims = {self._claim(run): run for run in reversed(runs) if not self.wrong(run)}
             for one, other in itertools.combinations(reversed(claims), 2):
                 if one.contradicts(other, self._tolerance):
-                    answers = f"{_answer(claims[one])}, but {_answer(claims[other])}"
+                    answers = f"{self._answer(claims[one])}, but {self._answer(claims[other])}"
                     found.append(f"{instance}: the settings disagree on the optimum: {answers}")
                     break
         failures = defaultdict(list)
@@ -310,7 +319,8 @@ class Comparison:
             [
                 *(run.instance, run.setting, run.seed, run.status, self.wrong(run)),
                 None if run.objective is None else float(run.objective),
-                *(run.bound, run.result.get("bound_rigorous"), run.nodes, run.seconds),
+                BoundCell.of(run.bound, self._maximizes(run)),
+                *(run.result.get("bound_rigorous"), run.nodes, run.seconds),
                 *(self.root_gap_closed(run), self.primal_integral(run), run.peak_memory, run.error),
                 run.work,
             ]
@@ -353,9 +363,3 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison {self.name!r}: {len(self.runs)} runs of {len(self.settings)} settings>"
-
-
-def _answer(run: Run) -> str:
-    figures = {"objective": run.objective, "bound": run.bound}
-    shown = "".join(f", {name} {float(value):.12g}" for name, value in figures.items() if value is not None)
-    return f"{run.setting} (seed {run.seed}) ends {run.status}{shown}"

@@ -76,7 +76,8 @@ class Identity:
         if isinstance(value, set | frozenset):
             return [kind, getattr(value, "__dict__", None), *sorted(map(self._of, value))]
         if kind is Model:
-            return ["model", value.fingerprint, value.variable_names, value.row_names]
+            readings = value.fingerprint, value.reading("simplest").fingerprint
+            return ["model", *readings, value.variable_names, value.row_names]
         if isinstance(value, CodeType):
             return ["code", *(getattr(value, name) for name in (*_CODE_PARTS, *_CODE_SIGNATURE))]
         if isinstance(value, CellType):

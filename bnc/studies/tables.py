@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bnc.figures import bound_text
 from bnc.io import csv_text
 from bnc.reports import page
 
@@ -23,6 +24,20 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
 }
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+
+
+class BoundCell(float):
+    """A bound on an optimum, which a table rounds outward. `maximize` is None if the sense is not known."""
+
+    maximize: bool | None = None
+
+    @classmethod
+    def of(cls, bound: float | None, maximize: bool | None) -> BoundCell | None:
+        if bound is None:
+            return None
+        cell = cls(bound)
+        cell.maximize = maximize
+        return cell
 
 
 @dataclass(frozen=True)
@@ -77,6 +92,10 @@ def _shown(cell: Any) -> str:
         return "-"
     if isinstance(cell, bool):
         return "yes" if cell else "no"
+    if isinstance(cell, BoundCell):
+        return bound_text(
+            cell, cell.maximize, digits=max(3, len(f"{abs(cell):.0f}")) if abs(cell) < 1e15 else 3
+        )
     if isinstance(cell, float) and math.isfinite(cell):
         if cell == 0 or 100 <= abs(cell) < 1e15:
             return f"{cell:.0f}"

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bnc.model.model import Model
+from exactlp import RationalMatrix, Rationals
 
 
 @dataclass
@@ -79,16 +80,17 @@ class ListBuilder:
         self.integer = [self.integer[j] for j in columns]
 
     def model(self) -> Model:
+        """With each double as it is, even one that lies near a decimal."""
         matrix = np.zeros((len(self.rows), len(self)))
         for i, row in enumerate(self.rows):
             matrix[i, list(row)] = list(row.values())
         cost, row_lower, row_upper, lower, upper = (
-            np.array(values, dtype=np.float64) + 0.0
+            Rationals(np.array(values, dtype=np.float64) + 0.0)
             for values in (self.cost, self.row_lower, self.row_upper, self.lower, self.upper)
         )
         return Model(
             cost,
-            matrix,
+            RationalMatrix.of(matrix),
             row_lower,
             row_upper,
             lower=lower,

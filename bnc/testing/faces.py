@@ -56,7 +56,8 @@ def face(model: Model, cut: Cut, *, lazy: LazyConstraint | None = None) -> Face:
     sides = {side for side in (cut.lower, cut.upper) if abs(side) != math.inf}
     if len(sides) != 1:
         raise InputError(f"{cut} has {len(sides)} sides, and a face needs one")
-    solutions, row, side = Solutions(model, lazy), Row.of(cut, model.num_variables), sides.pop()
+    solutions = Solutions(model.reading("simplest"), lazy)
+    row, side = Row.of(cut, model.num_variables), sides.pop()
     violator = solutions.violator(row)
     hull = _affine_basis(solutions)
     solutions.restrict(Row(row.coefficients, side, side))

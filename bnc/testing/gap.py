@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import bnc
 from bnc.errors import InputError
+from bnc.figures import bound_text
 from exactlp.rationals import rational
 
 _NO_GAP = 1e-9
@@ -33,18 +34,20 @@ class GapClosed:
     proven: bool
     alone: Mapping[str, RootRun]
     together: RootRun
+    maximize: bool | None = None
 
     def __str__(self) -> str:
         runs = list(self.alone.items()) + [("together", self.together)] * (len(self.alone) != 1)
         width = max(len("family"), *(len(name) for name, _ in runs))
         best = "optimum" if self.proven else "best known value"
         lines = [
-            f"LP bound {self.lp_bound:.8g}, {best} {self.optimum:.8g}",
+            f"LP bound {bound_text(self.lp_bound, self.maximize, 8)}, {best} {self.optimum:.8g}",
             f"{'family':<{width}}  {'root bound':>14}  {'gap closed':>10}  {'cuts':>6}  {'seconds':>8}",
         ]
         for name, run in runs:
             closed = "no gap" if run.closed is None else f"{run.closed:.1%}"
-            line = f"{name:<{width}}  {run.bound:>14.8g}  {closed:>10}  {run.cuts:>6}  {run.seconds:>8.2f}"
+            bound = bound_text(run.bound, self.maximize, 8)
+            line = f"{name:<{width}}  {bound:>14}  {closed:>10}  {run.cuts:>6}  {run.seconds:>8.2f}"
             lines.append(line if run.finished else f"{line}  (time limit)")
         return "\n".join(lines)
 
@@ -97,7 +100,9 @@ def gap_closed(
 
     alone = {separator.name: run([separator]) for separator in chosen}
     together = alone[names[0]] if len(chosen) == 1 else run(chosen)
-    return GapClosed(lp_bound=start, optimum=best, proven=proven, alone=alone, together=together)
+    return GapClosed(
+        lp_bound=start, optimum=best, proven=proven, alone=alone, together=together, maximize=model.maximize
+    )
 
 
 def _solve(model: bnc.Model, separators: list[bnc.Separator] | None, settings: dict[str, Any]) -> bnc.Result:

@@ -103,8 +103,7 @@ class Run:
         else:
             random = Random(seed)
             for drawn in cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]:
-                case = self._case(drawn)
-                self._examine(case, random, _LISTED_REPEATS if case.scenes is None else 1)
+                self._examine(drawn, random, _LISTED_REPEATS if getattr(drawn, "scenes", None) is None else 1)
 
     def _examine(self, drawn: Any, random: Random, repeats: int = 1) -> None:
         report = self.subject.report
@@ -154,6 +153,8 @@ class Run:
         case = Case(drawn) if isinstance(drawn, Model) else drawn
         if not isinstance(case, Case):
             raise InputError(f"a case must be a bnc.Model or a bnc.testing.Case, not {drawn!r}")
+        # As a search does, the kit reads the model's floats as they are meant.
+        case = dataclasses.replace(case, model=case.model.reading("simplest"))
         cls = self.subject.cls
         if case.plugin is not None and not isinstance(case.plugin, cls):
             raise InputError(

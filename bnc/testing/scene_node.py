@@ -28,7 +28,7 @@ class BadScene(InputError):
 
 def make_node(model: Model, **scene: Any) -> Node:
     """A node to call a plug-in on by hand. The keywords are those of `Scene`."""
-    return SceneNode(model, Scene(**scene))
+    return SceneNode(model.reading("simplest"), Scene(**scene))
 
 
 def boxes(model: Model, scene: Scene) -> tuple[Box, Box]:

@@ -19,10 +19,11 @@ from gmpy2 import mpq, mpz
 from scipy import sparse
 
 from bnc.model.model import Model
+from bnc.model.readings import read_doubles
 from bnc.plugins.cuts import Cut
 from bnc.plugins.kinds import Plugin
 from bnc.testing.text import number_text
-from exactlp.rationals import rational
+from exactlp import Rationals
 
 #: By the id of an object: the object, and the arguments that it was constructed with.
 Calls = dict[int, tuple[Any, tuple[Any, ...], dict[str, Any]]]
@@ -221,23 +222,29 @@ class Writer:
             self.preamble[f"from {module_name} import {name}"] = None
         return name
 
-    def numbers(self, values: Iterable[Any]) -> str:
-        texts = [number_text(rational(value)) for value in values]
+    def numbers(self, values: Iterable[Any], *, of_model: bool = False) -> str:
+        """A model would read a double near a decimal as that decimal, so it gets such a one as a fraction."""
+        exact = Rationals.of(list(values))
+        meant = read_doubles(exact.floats)[0] if of_model else exact
+        pairs = zip(exact.tolist(), meant.tolist(), strict=True)
+        texts = [number_text(value) if value == read else str(value) for value, read in pairs]
         if "inf" in texts or "-inf" in texts:
             self.preamble["from math import inf"] = None
         return f"[{', '.join(repr(text) if '/' in text else text for text in texts)}]"
 
     def model(self, model: Model) -> str:
+        model = model.reading("simplest")
         exact, rows = model.exact, []
+        numbers = functools.partial(self.numbers, of_model=True)
         for i in range(model.num_rows):
             entries = dict(zip(*exact.matrix.row(i), strict=True))
-            rows.append(self.numbers(entries.get(j, 0) for j in range(model.num_variables)))
-        arguments = [f"cost={self.numbers(exact.cost.tolist())}", f"matrix=[{', '.join(rows)}]"]
+            rows.append(numbers(entries.get(j, 0) for j in range(model.num_variables)))
+        arguments = [f"cost={numbers(exact.cost.tolist())}", f"matrix=[{', '.join(rows)}]"]
         defaults = {"row_lower": -math.inf, "row_upper": math.inf, "lower": 0, "upper": math.inf}
         for name, default in defaults.items():
             values = getattr(exact, name).tolist()
             if any(value != default for value in values):
-                arguments.append(f"{name}={self.numbers(values)}")
+                arguments.append(f"{name}={numbers(values)}")
         arguments.append(f"integer={True if model.integer.all() else model.integer.tolist()}")
         if model.maximize:
             arguments.append("maximize=True")

@@ -82,7 +82,7 @@ def graphs(draw: st.DrawFn, *, min_nodes: int = 3, max_nodes: int = 8) -> networ
 @st.composite
 def nodes(draw: st.DrawFn, model: Model, *, local: bool = True) -> Node:
     """Nodes at an LP vertex, with its tableau, fractional if one is found. `node.model` has a drawn cost."""
-    random, found = draw(_randoms()), None
+    random, found, model = draw(_randoms()), None, model.reading("simplest")
     for attempt in range(6):
         priced = model.replace(cost=random_cost(random, model)) if attempt or chance(random, 50) else model
         try:

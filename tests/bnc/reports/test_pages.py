@@ -174,3 +174,11 @@ def test_the_recorder_sees_a_real_search(tmp_path):
     assert len(recorder) > 1 and _parent_positions(recorder).count(-1) == 1
     write_report(tmp_path / "page.html", solved, recorder=recorder)
     assert f"{len(recorder)} nodes" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("maximize", "bound", "shown"), [(True, 1 / 3, "0.3333333334"), (False, 2 / 3, "0.6666666666")]
+)
+def test_bounds_are_rounded_outward(maximize, bound, shown):
+    result = bnc.Result(status="time_limit", maximize=maximize, bound=bound, lp_bound=bound, root_bound=bound)
+    assert result_html(result).count(f"<dd>{shown}</dd>") == 3

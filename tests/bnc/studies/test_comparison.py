@@ -76,6 +76,16 @@ def test_a_wrong_answer_is_unsolved_and_charged_the_limit():
     assert (summary.solved, summary.wrong, summary.seconds) == (0, 1, pytest.approx(99))
 
 
+@pytest.mark.parametrize(
+    ("maximize", "bound", "shown", "long"),
+    [(True, 7 / 3, "2.34", "2.33333333334"), (False, 2000 / 3, "666", "666.666666666")],
+)
+def test_a_bound_is_rounded_outward(maximize, bound, shown, long):
+    comparison = Comparison([run("a", bound=bound, maximize=maximize)], optima={"i": 5})
+    assert f" {shown} |" in comparison.run_table().markdown() and f"bound {long}," in comparison.warnings[0]
+    assert f",{bound!r}," in comparison.run_table().csv()
+
+
 def test_names_stay_text_in_every_form():
     table = Table("t", ["name", "value"], [["=1+1", 0.12345], ["a|b_c\n<i>&\\", None], ["big", 12345.6]])
     assert "| a\\|b_c \\<i\\>\\&\\\\ |" in table.markdown() and " 0.123 |" in table.markdown()

@@ -130,6 +130,11 @@ def test_so_does_a_change_to_a_module_beside_the_script(notebook, tmp_path, modu
     assert key(notebook()) != before
 
 
+def test_so_does_another_meaning_of_the_same_doubles():
+    model = KNAPSACK.replace(row_upper=12.1)
+    assert key(Study(model)) != key(Study(model.reading("exact")))
+
+
 def test_what_does_not_reach_the_run_is_no_change(notebook):
     study = notebook()
     before = key(study)

@@ -134,3 +134,19 @@ def test_a_separator_that_is_a_lazy_constraint_too_needs_no_argument():
     assert sum(caught.value.solution) == 1
     with pytest.raises(bnc.InputError, match=r"the lazy constraint Raises raised KeyError.*line \d+"):
         check_separator(Raises, model)
+
+
+def test_a_model_s_floats_are_read_as_a_search_reads_them_and_written_to_stay_so():
+    class AtMostTwo(bnc.Separator):
+        def separate(self, node):
+            return [bnc.Cut([0], [1], upper=2)] * int(node.x[0] > 2.1)
+
+    model = bnc.Model([1], [[0.1]], row_upper=0.3, upper=5, integer=True, maximize=True)
+    with pytest.raises(Failure, match="x0 = 3"):
+        check_separator(AtMostTwo, Case(model, scenes=[testing.Scene()]))
+    assert check_separator(AtMostTwo, Case(model.reading("exact"), scenes=[testing.Scene()])).cuts == 1
+    for reading in ("exact", "simplest"):
+        assert (
+            rebuilt(model.reading(reading)).reading("simplest").fingerprint
+            == model.reading(reading).fingerprint
+        )
