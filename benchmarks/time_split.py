@@ -1,7 +1,7 @@
-"""Where the time goes on MIPLIB 3: HiGHS, kernels, the exact gate and Python.
+"""Where the time goes on MIPLIB 3: HiGHS, kernels, the solution checker and Python.
 
-Each search runs twice, to the same node. The plain run gives the total and the gate. The profiled one gives
-the time inside HiGHS and inside kernels, which profiling does not slow. The rest, with NumPy, is Python's.
+Each search runs twice, to the same node. The plain run gives the total and the checker. The profiled one
+gives the time inside HiGHS. Kernels are timed at each call. The rest, with NumPy, is Python's.
 """
 
 from __future__ import annotations
@@ -16,15 +16,15 @@ from numba.core.dispatcher import Dispatcher
 
 import bnc
 from benchmarks import common, miplib
-from bnc.search.gate import Gate
+from bnc.search.primal.checker import SolutionChecker
 from bnc.studies import Table
 
-PARTS = ["HiGHS", "kernels", "gate", "Python"]
+PARTS = ["HiGHS", "kernels", "checker", "Python"]
 
 
 def split(model: bnc.Model, time_limit: float) -> list[float]:
     plain = bnc.solve(model, time_limit=time_limit)
-    profile, judge = cProfile.Profile(), Gate.judge
+    profile, judge = cProfile.Profile(), SolutionChecker.judge
 
     def unprofiled(*arguments: Any, **keywords: Any) -> Any:
         profile.disable()
@@ -33,7 +33,7 @@ def split(model: bnc.Model, time_limit: float) -> list[float]:
         finally:
             profile.enable()
 
-    with mock.patch.object(Gate, "judge", unprofiled):
+    with mock.patch.object(SolutionChecker, "judge", unprofiled):
         profile.runcall(bnc.solve, model, node_limit=plain.nodes + (plain.status == "optimal"))
     codes = [entry.py_func.__code__ for entry in gc.get_objects() if issubclass(type(entry), Dispatcher)]
     kernels = {(code.co_filename, code.co_name) for code in codes}

@@ -45,7 +45,8 @@ class Sample(NamedTuple):
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """`status` is "optimal", "infeasible", "unbounded", "feasible" (from a method that proves nothing),
-    "time_limit", "node_limit" or "interrupted". Bounds are in the model's sense, and None where unknown."""
+    "time_limit", "node_limit", "work_limit" or "interrupted". Bounds are in the model's sense, and None
+    where unknown."""
 
     status: str
     objective: Fraction | None = None
@@ -58,6 +59,8 @@ class Result:
     bound_assumes: tuple[str, ...] = ()
     nodes: int = 0
     seconds: float = 0.0
+    #: The engine's effort, in simplex iterations on a tiny LP. It is the same on every run.
+    work: float = 0.0
     separators: Mapping[str, PluginStatistics] = field(default_factory=dict)
     #: The same figures for the other kinds of plug-in.
     plugins: Mapping[str, PluginStatistics] = field(default_factory=dict)
@@ -133,6 +136,7 @@ class Result:
             "floats": self.floats,
             "nodes": self.nodes,
             "seconds": self.seconds,
+            "work": self.work,
             "separators": {name: asdict(figures) for name, figures in self.separators.items()},
             "plugins": {name: asdict(figures) for name, figures in self.plugins.items()},
             "timing": dict(self.timing),

@@ -18,6 +18,8 @@ class Settings:
     #: Seconds of wall time. Compiling kernels, on a first run, does not count.
     time_limit: float | None = None
     node_limit: int | None = None
+    #: Stop after this much `Result.work`: like a time limit, but at the same point on every run.
+    work_limit: float | None = None
     #: Stop when the bound is within this fraction of the incumbent's value.
     gap: float = 1e-6
     seed: int = 0
@@ -53,6 +55,7 @@ class Settings:
     def __post_init__(self) -> None:
         self._require("time_limit", numbers.Real, "a number of seconds, 0 or more", optional=True)
         self._require("node_limit", numbers.Integral, "a whole number, 0 or more", optional=True)
+        self._require("work_limit", numbers.Real, "a number, 0 or more", optional=True)
         self._require("root_rounds", numbers.Integral, "a whole number, 0 or more", optional=True)
         self._require("seed", numbers.Integral, "a whole number, 0 or more")
         self._require("gap", numbers.Real, "a number, 0 or more")

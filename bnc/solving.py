@@ -18,14 +18,14 @@ from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
 from bnc.plugins.kinds import LazyConstraint, Plugin, Separator
 from bnc.plugins.registry import select_separators
+from bnc.reports.progress import ProgressTable
 from bnc.result import Result
-from bnc.search import checkpoint, parallel
-from bnc.search.assembly import assemble
-from bnc.search.clock import Clock
-from bnc.search.run import run
-from bnc.search.warm_up import compile_all_on_first_run
+from bnc.search.dispatch.clock import Clock
+from bnc.search.distributed import checkpoint, parallel
+from bnc.search.run import assemble, run
 from bnc.settings import Settings
 from bnc.signals import receiving
+from bnc.warm_up import compile_all_on_first_run
 from exactlp import highs
 
 
@@ -102,7 +102,8 @@ def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, cl
     is_parallel = settings.workers is not None or settings.scheduler is not None
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
-    search = assemble(model, [*plugins, *savers], settings, clock)
+    table = [ProgressTable()] if settings.progress else []
+    search = assemble(model, [*plugins, *savers, *table], settings, clock)
     for saver in savers:
         saver.search = search
     resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))

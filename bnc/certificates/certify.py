@@ -15,7 +15,7 @@ from bnc.errors import InputError, Notice
 from bnc.io import write_whole
 from bnc.plugins import kinds
 from bnc.result import Result
-from bnc.search.clock import Clock
+from bnc.search.dispatch.clock import Clock
 from bnc.settings import Settings
 from exactlp.rationals import rational
 

@@ -17,12 +17,11 @@ from bnc.certificates.facts import Fact, Terms, round_up
 from bnc.certificates.system import Fork, OutOfTimeError, System, relaxed_goal
 from bnc.model.model import Model
 from bnc.plugins.kinds import Separator
-from bnc.search.assembly import assemble
-from bnc.search.block import Block
-from bnc.search.clock import Clock
-from bnc.search.domain import at_least, at_most
-from bnc.search.lp import Solved
-from bnc.search.pseudocosts import find_fractional
+from bnc.search.dispatch.clock import Clock
+from bnc.search.lp.relaxation import Solved
+from bnc.search.numerics.block import Block
+from bnc.search.numerics.signed import at_least, at_most
+from bnc.search.run import assemble
 from bnc.settings import Settings
 from exactlp.highs import Outcome
 from exactlp.rationals import Floats, Rational, nearest_float
@@ -49,28 +48,25 @@ class Prover:
         self.system, self._clock = System(model, clock), clock
         guide = Settings(gap=0, heuristics=False, seed=settings.seed, lp_backend=settings.lp_backend)
         self._search = search = assemble(model, separators, guide, clock)
-        assert search.parts is not None
-        self._lp, self._branching = search.parts.lp, search.parts.branching
+        self._lp, self._branching = search.lp, search.branching
         costs = search.problem.objective.exact_costs().tolist()
         self.objective: Terms = {column: cost for column, cost in enumerate(costs) if cost}
         self._step = self.system.lattice_step(self.objective)
         self._goal = Fact({}, mpq(1), "goal")
-        search.ledger.give_up_rigour()
+        search.primal.give_up_rigour()
         if least is not None:
             self._goal = relaxed_goal(self.objective, least, self._step, search.problem.objective.sign)
             target = nearest_float(search.problem.objective.value_with_offset(self._goal.side))
-            search.ledger.cutoff = math.nextafter(target, -math.inf)
+            search.primal.cutoff = math.nextafter(target, -math.inf)
         self._scales = list(_row_scales(model, search.problem.formulation.rows))
-        self.cuts = CutDeriver(self.system, search.roster.of(Separator), self._scales)
-        self._integers = np.flatnonzero(model.integer)
-        self._found = np.empty(len(self._integers), dtype=np.int64)
+        self.cuts = CutDeriver(self.system, search.plugins.of(Separator), self._scales)
         self._marks: list[int] = []
         self._origins: dict[tuple[int, int], tuple[float, float]] = {}
 
     def prove(self) -> Fact:
         if (fact := self.system.crossed_sides()) is not None:
             return fact
-        self._search.root.load()
+        self._search.reformulation.load()
         fact = self._cut_root() or self.system.prove_by_branching(self._goal, self._examine)
         if fact is None:
             raise BetterSolutionError
@@ -86,7 +82,7 @@ class Prover:
             bounds.append(solved.bound)
             x = self._lp.point() if solved.outcome is Outcome.OPTIMAL else None
             has_stalled = len(bounds) > 3 and bounds[-1] - bounds[-4] <= 0.02 * (bounds[-1] - bounds[0])
-            if x is None or has_stalled or self._search.ledger.beats(solved.bound):
+            if x is None or has_stalled or self._search.primal.beats(solved.bound):
                 break
             view.show(x, from_lp=True)
             if not (facts := self.cuts.round(view)):
@@ -117,7 +113,7 @@ class Prover:
         if self._clock.expired():
             raise OutOfTimeError
         self._learn(path, solved)
-        if self._search.ledger.beats(solved.bound):
+        if is_pruned := self._search.primal.beats(solved.bound):
             rows = np.flatnonzero(y := self._lp.multipliers)
             is_ray = solved.outcome is Outcome.INFEASIBLE
             unit = 1 if is_ray else self._search.problem.objective.exact_unit
@@ -127,10 +123,9 @@ class Prover:
             )
             if (fact := self.system.combine(None if is_ray else self._goal, weights)) is not None:
                 return fact
-        elif solved.outcome is Outcome.OPTIMAL and (x := self._lp.point()) is not None:
-            count = find_fractional(x, self._integers, self._search.domain.floors, self._found)
-            if count > 0:
-                return self._fork(x, count, solved, len(path))
+        x = self._lp.point() if solved.outcome is Outcome.OPTIMAL and not is_pruned else None
+        if x is not None and self._branching.find_candidates(x, solved.bound) > 0:
+            return self._fork(x, solved, len(path))
         return self.system.examine_exactly(self._goal, basis=self._lp.statuses())
 
     def _follow(self, path: list[Fact]) -> None:
@@ -144,13 +139,8 @@ class Prover:
         (variable,), side = path[-1].terms, float(path[-1].side)
         domain.apply(at_least(variable, side) if path[-1].sign > 0 else at_most(variable, -side))
 
-    def _fork(self, x: Floats, count: int, solved: Solved, depth: int) -> Fork:
-        view = self._search.view
-        view.depth = depth
-        view.show(x, from_lp=True)
-        self._branching.prepare(self._found[:count], solved.bound)
-        choice = self._branching.branch(view)
-        variable = choice if isinstance(choice, int) else choice[0].changes[0].variable
+    def _fork(self, x: Floats, solved: Solved, depth: int) -> Fork:
+        variable, _ = self._branching.choose(depth)
         self._origins[depth, variable] = (x.item(variable), solved.bound)
         return Fork(variable, math.floor(x[variable]))
 
@@ -158,9 +148,7 @@ class Prover:
         if path and (origin := self._origins.get((len(path) - 1, variable := next(iter(path[-1].terms))))):
             distance = abs(float(path[-1].side) * path[-1].sign - origin[0])
             literal = 2 * variable + (path[-1].sign < 0)
-            self._branching.learn(
-                (literal, distance, origin[1]), solved.bound, 0, self._search.ledger.beats(solved.bound)
-            )
+            self._branching.learn((literal, distance, origin[1]), solved.bound, 0)
 
 
 def _row_scales(model: Model, rows: Block) -> Iterator[Rational]:

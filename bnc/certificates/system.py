@@ -13,8 +13,7 @@ import exactlp
 from bnc.certificates.facts import Fact, Terms, assume_split, negated, round_up, unsplit
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
-from bnc.search.exact_rows import ExactRows
-from bnc.search.gate import exact_vector
+from bnc.search.numerics.exact_rows import ExactRows, exact_vector
 from exactlp import Deadline, Program
 from exactlp.rationals import Rational
 

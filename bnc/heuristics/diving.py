@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
-from bnc.heuristics.rounding import locks
-from bnc.kernels.jit import kernel
-from bnc.plugins.node import Node, Probe
-from bnc.search.primal import CostlyHeuristic
-from bnc.search.pseudocosts import INTEGRALITY_TOLERANCE
-from bnc.search.view import SearchNode
+from bnc.heuristics.rounding import LONGEST_WAIT, locks
+from bnc.kernels import kernel
+from bnc.plugins.kinds import Heuristic
+from bnc.plugins.node import INTEGRALITY_TOLERANCE, Node, Probe
 from exactlp.rationals import Floats, Indices
 
 _BY_LOCKS, _BY_COST_PER_ROW, _BY_FRACTION, _TOWARD_GUIDE = range(4)
 _MAX_BACKTRACKS = 10
+#: A dive may use this share of the work so far, up to a limit, and this much more.
+_SHARE, _MOST_WORK, _ALLOWANCE = 0.5, 100_000, 3000
 
 
-class Diving(CostlyHeuristic, built_in=True):
+class Diving(Heuristic, built_in=True):
     name = "diving"
+    waits_for_cuts, longest_wait = True, LONGEST_WAIT
 
     def __init__(self) -> None:
         self._dives = 0
 
     def propose(self, node: Node) -> Iterator[Floats]:
-        node = cast(SearchNode, node)
         for _ in range(1 if node.depth else 3):
             rule = self._dives % (3 if node.incumbent is None else 4)
             self._dives += 1
@@ -38,16 +37,16 @@ class Diving(CostlyHeuristic, built_in=True):
                 break
 
 
-def _dive(node: SearchNode, probe: Probe, rule: int) -> Floats | None:
-    assert node.lp is not None
-    effort, integers = node.lp.effort, np.flatnonzero(node.domain.integer)
-    work_limit = effort.work + min(0.5 * effort.work, 100_000) + 3000
-    rising, falling = (counts.astype(np.float64) for counts in locks(node.domain))
+def _dive(node: Node, probe: Probe, rule: int) -> Floats | None:
+    model, integers = node.model, np.flatnonzero(node.model.integer)
+    work_limit = node.work + min(_SHARE * node.work, _MOST_WORK) + _ALLOWANCE
+    rising, falling = locks(node)
+    cost = model.cost / ((-1 if model.maximize else 1) * (np.abs(model.cost).max(initial=0) or 1))
     guide = np.array(node.x if node.incumbent is None else node.incumbent.x)
     x: Floats | None = np.array(node.x)
     backtracks = 0
-    while x is not None and effort.work < work_limit and not node.expired():
-        variable, up = _choose(rule, x, integers, rising, falling, node.objective.cost, guide)
+    while x is not None and node.work < work_limit and not node.expired():
+        variable, up = _choose(rule, x, integers, rising, falling, cost, guide)
         if variable < 0:
             return x
         below = float(np.floor(x[variable]))
@@ -82,7 +81,7 @@ def _choose(
             up = guide[column] > x[column]
         penalty = 1 - fraction if up else fraction
         if rule == _BY_COST_PER_ROW:
-            penalty *= (abs(cost[column]) + 1e-6) / (1 + rising[column] + falling[column])
+            penalty *= (abs(cost[column]) + 1e-8) / (1 + rising[column] + falling[column])
         elif penalty < 0.01 or not up:  # such a step decides little
             penalty += 0.5
         if best < 0 or penalty < best_penalty:

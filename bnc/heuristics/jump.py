@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from bnc.kernels.jit import kernel
+from bnc.heuristics.rounding import LONGEST_WAIT
+from bnc.kernels import kernel
+from bnc.plugins.kinds import Heuristic
 from bnc.plugins.node import Node
-from bnc.search.primal import CostlyHeuristic
-from bnc.search.view import SearchNode
 from exactlp.rationals import Flags, Floats, Indices
 
 _TOLERANCE = 1e-9
@@ -45,8 +45,9 @@ class _State(NamedTuple):
     place: Indices  # each row's position in that list, or -1
 
 
-class FeasibilityJump(CostlyHeuristic, built_in=True):
+class FeasibilityJump(Heuristic, built_in=True):
     name = "feasibility-jump"
+    waits_for_cuts, longest_wait = True, LONGEST_WAIT
     needs_point = False
 
     def propose(self, node: Node) -> Iterator[Floats]:
@@ -65,7 +66,7 @@ class FeasibilityJump(CostlyHeuristic, built_in=True):
         if state.integer.all() or not node.has_point:
             yield state.x
             return
-        with cast(SearchNode, node).probe() as probe:
+        with node.probe() as probe:
             fits = all(
                 probe.tighten(j, state.x[j], state.x[j]) for j in np.flatnonzero(state.integer).tolist()
             )

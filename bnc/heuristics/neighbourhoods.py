@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
-from bnc.heuristics.rounding import fix_in_order
-from bnc.plugins.node import Node
+from bnc.heuristics.rounding import LONGEST_WAIT
+from bnc.plugins.kinds import Heuristic
+from bnc.plugins.node import INTEGRALITY_TOLERANCE, Node
 from bnc.result import relative_gap
-from bnc.search.primal import CostlyHeuristic
-from bnc.search.view import SearchNode
 from exactlp.rationals import Flags, Floats, nearest_float
 
 _NODES = 200
@@ -21,25 +19,24 @@ _LEAST_FIXED = 0.4
 _NEAR = 0.02
 
 
-def _search(node: SearchNode, agreed: Flags, targets: Floats, seen: set[bytes]) -> Iterator[Floats]:
+def _search(node: Node, agreed: Flags, targets: Floats, seen: set[bytes]) -> Iterator[Floats]:
     """Search where the agreed variables have their targets, and the rest their global bounds."""
-    domain = node.domain
-    free = domain.unfixed_integers()
+    lower, upper = np.array(node.global_lower), np.array(node.global_upper)
+    free = node.model.integer & (lower < upper)
     fixed = agreed & free
     if fixed.sum() < _LEAST_FIXED * free.sum() or fixed.sum() == free.sum():
         return
-    lower, upper = domain.global_bounds()
     if node.depth:
         lower[fixed] = upper[fixed] = np.clip(targets, lower, upper)[fixed]
     else:
-        with node.probe():
-            fix_in_order(domain, np.flatnonzero(fixed), targets, insist=False)
-            lower, upper = domain.bounds()
+        with node.probe() as probe:
+            probe.fix(np.flatnonzero(fixed), targets[fixed], insist=False)
+            lower, upper = probe.lower, probe.upper
     if (key := _digest(lower, upper)) in seen:
         return
     seen.add(key)
     before = node.incumbent
-    for point in node.explore(lower, upper, _NODES):
+    for point in node.solve_sub_mip(lower, upper, _NODES):
         yield point
         if node.incumbent is not before:
             return
@@ -55,10 +52,11 @@ def _digest(lower: Floats, upper: Floats) -> bytes:
     return hashlib.blake2b(lower.tobytes() + upper.tobytes(), digest_size=8).digest()
 
 
-class Rens(CostlyHeuristic, built_in=True):
+class Rens(Heuristic, built_in=True):
     """Fix the variables that the LP leaves integral."""
 
     name = "rens"
+    waits_for_cuts, longest_wait = True, LONGEST_WAIT
 
     def __init__(self) -> None:
         self._seen: set[bytes] = set()
@@ -66,13 +64,14 @@ class Rens(CostlyHeuristic, built_in=True):
     def propose(self, node: Node) -> Iterator[Floats]:
         if node.incumbent is None or (not self._seen and _is_far(node)):
             targets = np.rint(node.x)
-            yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)
+            yield from _search(node, np.abs(node.x - targets) < INTEGRALITY_TOLERANCE, targets, self._seen)
 
 
-class Rins(CostlyHeuristic, built_in=True):
+class Rins(Heuristic, built_in=True):
     """Fix the variables on which the LP and the incumbent agree."""
 
     name = "rins"
+    waits_for_cuts, longest_wait = True, LONGEST_WAIT
 
     def __init__(self) -> None:
         self._seen: set[bytes] = set()
@@ -80,4 +79,4 @@ class Rins(CostlyHeuristic, built_in=True):
     def propose(self, node: Node) -> Iterator[Floats]:
         if node.incumbent is not None and (node.depth or _is_far(node)):
             targets = np.array(node.incumbent.x)
-            yield from _search(cast(SearchNode, node), np.abs(node.x - targets) < 1e-6, targets, self._seen)
+            yield from _search(node, np.abs(node.x - targets) < INTEGRALITY_TOLERANCE, targets, self._seen)

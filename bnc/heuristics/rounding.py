@@ -2,87 +2,55 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
-from bnc.kernels.jit import kernel
+from bnc.kernels import kernel
 from bnc.plugins.kinds import Heuristic
-from bnc.plugins.node import Node
-from bnc.search.domain import Domain
-from bnc.search.propagation import TRAIL, WORK, Network, decide, undo
-from bnc.search.view import SearchNode
+from bnc.plugins.node import INTEGRALITY_TOLERANCE, Node
 from exactlp.rationals import Floats, Indices
 
-_MAX_WORK = 20_000_000
+#: A general heuristic that keeps failing on a problem seldom recovers, so it may wait this many nodes.
+LONGEST_WAIT = 500
+_ITERATIONS = 500
 
 
-def locks(domain: Domain) -> tuple[Indices, Indices]:
-    """For each variable, how many rows its rise can break, and how many its fall."""
-    uses = np.diff(domain.network.use_indptr)
-    uses[domain.network.literals[: domain.network.indptr[1]]] -= 1  # the first row is the objective
-    return uses[0::2], uses[1::2]
-
-
-def fix_in_order(domain: Domain, order: Indices, targets: Floats, insist: bool) -> bool:
-    """Fix variables at their targets, or as near as their bounds have come to allow.
-
-    A value that propagation refutes is excluded. With `insist` the next one is tried, and False says
-    that some variable had none; without, that variable stays free.
-    """
-    domain.make_room(4 * len(order))
-    return bool(_fix_in_order(domain.network, order, targets, insist))
+def locks(node: Node) -> Floats:
+    """For each variable, how many of the model's rows its rise can break, and how many its fall."""
+    rows, counts = node.rows, np.zeros((2, node.model.num_variables))
+    _count_locks(rows.indptr[: rows.from_model + 1], rows.indices, rows.data, rows.lower, rows.upper, counts)
+    return counts
 
 
 @kernel
-def _fix_in_order(net: Network, order: Indices, targets: Floats, insist: bool) -> bool:
-    work_limit = net.counters[WORK] + _MAX_WORK
-    for column in order:
-        up, down = 2 * column, 2 * column + 1
-        for _ in range(3):
-            if net.floors[up] == -net.floors[down]:
-                break
-            mark = net.counters[TRAIL]
-            if net.counters[WORK] > work_limit or mark + len(net.floors) + 8 > len(net.trail_literals):
-                return not insist
-            value = min(max(targets[column], net.floors[up]), -net.floors[down])
-            literal, floor = up, value
-            if decide(net, up, value):
-                literal, floor = down, -value
-                if decide(net, down, -value):
-                    break
-            undo(net, mark)
-            if not insist:
-                break
-            if not decide(net, literal ^ 1, 1 - floor):
-                return False
-        if insist and net.floors[up] != -net.floors[down]:
-            return False
-    return True
+def _count_locks(
+    indptr: Indices, indices: Indices, data: Floats, lower: Floats, upper: Floats, counts: Floats
+) -> None:
+    for row in range(len(indptr) - 1):
+        for entry in range(indptr[row], indptr[row + 1]):
+            counts[int(data[entry] < 0), indices[entry]] += upper[row] < np.inf
+            counts[int(data[entry] > 0), indices[entry]] += lower[row] > -np.inf
 
 
 class Rounding(Heuristic, built_in=True):
     name = "rounding"
+    longest_wait = LONGEST_WAIT
 
     def propose(self, node: Node) -> Iterator[Floats]:
-        node = cast(SearchNode, node)
-        domain, x = node.domain, node.x
-        integers = np.flatnonzero(domain.integer)
+        x, integers = node.x, np.flatnonzero(node.model.integer)
         order = integers[np.argsort(np.abs(x - np.rint(x))[integers], kind="stable")]
-        rising, falling = locks(domain)
-        safer = np.where(rising < falling, np.ceil(x - 1e-6), np.floor(x + 1e-6))
-        by_locks = np.where(rising == falling, np.rint(x), safer)
+        rising, falling = locks(node)
+        up, down = np.ceil(x - INTEGRALITY_TOLERANCE), np.floor(x + INTEGRALITY_TOLERANCE)
+        by_locks = np.where(rising == falling, np.rint(x), np.where(rising < falling, up, down))
         by_chance = np.floor(x + node.rng.uniform(0.1, 0.9, len(x)))
-        for targets in (
-            (by_locks, np.rint(x), by_chance)
-            if not node.depth
-            else (by_locks, by_chance)[node.number % 2 :][:1]
-        ):
+        roundings = [by_locks, np.rint(x), by_chance]
+        if node.depth:
+            roundings = [by_chance if node.number % 2 else by_locks]
+        for targets in roundings:
             with node.probe() as probe:
-                point = None
-                if fix_in_order(domain, order, targets, insist=True):
-                    point = probe.lower if len(integers) == len(x) else probe.solve(500)
-            if point is not None and math.isfinite(point.sum()):
+                if not probe.fix(order, targets[order]):
+                    continue
+                point = probe.lower if len(integers) == len(x) else probe.solve(_ITERATIONS)
+            if point is not None and np.isfinite(point).all():
                 yield point

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+from numba import njit, typeof, types
 from numba.extending import register_jitable
 
 # Reference counts and wrappers for Python are most of the cost of compiling and calling a function of
@@ -26,6 +26,23 @@ UNDERFLOW = 1e-305
 
 
 def undispatched(function: Any) -> Callable[..., Any]:
-    """A kernel that has just been called, without numba's check of the arguments' types on later calls."""
-    signatures: Any = getattr(function, "signatures", ())
-    return function.get_overload(signatures[0]) if len(signatures) == 1 else function
+    """A kernel without numba's look at its arguments' types, which can cost more than its work.
+
+    Scalars have the types that they are annotated with. Other arguments must keep those of the first call.
+    """
+    if not hasattr(function, "compile"):  # the JIT is switched off
+        return function
+    scalars = {"float": types.float64, "int": types.int64, "bool": types.boolean}
+    declared = [
+        scalars.get(kind) for name, kind in function.py_func.__annotations__.items() if name != "return"
+    ]
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            pairs = zip(declared, arguments, strict=True)
+            compiled = function.compile(tuple(kind or typeof(value) for kind, value in pairs))
+        return compiled(*arguments)
+
+    return call

@@ -75,11 +75,15 @@ class LazyConstraint(Plugin, abc.ABC):
 class Heuristic(Plugin, abc.ABC):
     #: False to be asked also where there is no LP point, first of all before the root's LP.
     needs_point: bool = True
+    #: True for a costly one, which is not asked between the root's rounds of cuts, but after them.
+    waits_for_cuts: bool = False
+    #: While it finds nothing it is asked ever more rarely, down to once in this many nodes.
+    longest_wait: int = 60
 
     @abc.abstractmethod
     def propose(self, node: Node) -> Iterable[Any] | None:
-        """Yield vectors. The gate keeps one that is exactly feasible as it is; of any other it keeps
-        the rounded integers and recomputes the rest. `node.incumbent` is current after each yield."""
+        """Yield vectors. One that is exactly feasible is kept as it is; of any other, the rounded
+        integers are kept and the rest recomputed. `node.incumbent` is current after each yield."""
 
 
 class Tighten(NamedTuple):
@@ -108,7 +112,7 @@ class Bound:
     """No solution within the node is better than `value`: a double or a fraction, in the model's sense.
 
     The worst infinity says that the node holds nothing better than the incumbent. `rigorous` claims that
-    rounding cannot have made the value wrong. `point` goes to the gate if it is integral, and is `node.x` in
+    rounding cannot have made the value wrong. `point` is a candidate if it is integral, and is `node.x` in
     a search without an LP. `children` branch in place of a rule: together they must hold every solution of
     the node that is better than both the incumbent and `point`, and the first is visited first. A relaxation
     that searched a subtree by itself returns what is left of it as children, and its size as `nodes`.
@@ -171,6 +175,9 @@ class Event(NamedTuple):
 
 
 class Listener(Plugin, abc.ABC):
+    #: The least time from one of its events to the next "node" event. Zero tells it of every node.
+    node_event_seconds: float = 0.0
+
     @abc.abstractmethod
     def notify(self, event: Event) -> bool | None:
         """Return True to stop the search, which then ends as "interrupted"."""

@@ -15,10 +15,13 @@ import numpy as np
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, Rows
 from exactlp import Deadline, Rationals
-from exactlp.rationals import Flags, Floats, fraction
+from exactlp.rationals import Flags, Floats, Indices, fraction
 
 if TYPE_CHECKING:
     from bnc.kernels.aggregation.aggregate import Aggregate
+
+#: An LP value this near to a whole number counts as integral. No answer rests on it.
+INTEGRALITY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +66,17 @@ class Probe(abc.ABC):
     def tighten(self, variable: int, lower: float = -np.inf, upper: float = np.inf) -> bool:
         """Narrow a variable and propagate. False, with nothing changed, if no better solution is left."""
 
+    def fix(self, variables: Any, values: Any, insist: bool = True) -> bool:
+        """Fix integer variables in turn, each as near to its value as its bounds have come to allow.
+
+        Where propagation refutes a value, the next one is tried; False, with nothing changed, says that
+        some variable had none. Without `insist`, such a variable stays free.
+        """
+        raise RuntimeError("fixing needs a running search")
+
     @abc.abstractmethod
     def undo(self) -> None:
-        """Take back the last `tighten` that returned True."""
+        """Take back the last `tighten` or `fix` that returned True."""
 
     @abc.abstractmethod
     def solve(self, iteration_limit: int | None = None) -> Floats | None:
@@ -80,6 +91,7 @@ class Node(abc.ABC):
     """
 
     model: Model
+    #: The seeded generator of the plug-in that is being called. No other draws from it.
     rng: np.random.Generator
     depth: int
     #: How many nodes were finished before this one.
@@ -120,6 +132,17 @@ class Node(abc.ABC):
     def rows(self) -> Rows:
         """The rows of the LP, valid as written. Derive cuts from these, not from `model.matrix`,
         whose doubles only approximate data such as 0.1."""
+
+    @property
+    def fractional(self) -> Indices:
+        """The positions of the integer variables that are fractional in `x`."""
+        x = self.x
+        return np.flatnonzero(self.model.integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE))
+
+    @property
+    def work(self) -> float:
+        """The search's effort so far, as in `Result.work`. A budget set by it is the same on every run."""
+        return 0.0
 
     @property
     def implications(self) -> Rows | None:
@@ -188,6 +211,13 @@ class Node(abc.ABC):
     def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
         """The best solution of another model, by a quiet search that shares this one's time and seed."""
         raise RuntimeError("a subproblem needs a running search")
+
+    def solve_sub_mip(self, lower: Any, upper: Any, node_limit: int) -> list[Floats]:
+        """Points that beat the incumbent within other bounds, the best first, for a heuristic to propose.
+
+        They come from a short search of the presolved problem, and are not yet checked exactly.
+        """
+        raise RuntimeError("a sub-MIP needs a running search")
 
 
 class _NodeDeadline(Deadline):

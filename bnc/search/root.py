@@ -1,130 +1,136 @@
-"""The problem as a whole: its rows after presolve, the LP made from them, and its global bounds."""
+"""The root's own work: the first LP, presolve, rounds of cuts, every heuristic, and restarts."""
 
 from __future__ import annotations
 
+import enum
 import math
+from dataclasses import dataclass
 
-import numpy as np
+from bnc.search.cuts.separation import Separation
+from bnc.search.dispatch.clock import Clock
+from bnc.search.dispatch.schedule import Limits
+from bnc.search.lp.relaxation import LinearRelaxation
+from bnc.search.primal.heuristics import Heuristics
+from bnc.search.primal.primal_bound import PrimalBound
+from bnc.search.reformulation import Reformulation
+from bnc.search.tree.events import Events
+from bnc.search.tree.queue import End, TreeNode
+from bnc.search.tree.tree import Tree
+from bnc.search.tree.view import SearchNode
+from exactlp.highs import Outcome
 
-from bnc.search.block import Block
-from bnc.search.node_solver import LinearParts
-from bnc.search.presolve import DualFixing, Formulation, presolve
-from bnc.search.reductions import implied_integers
-from bnc.search.view import SearchNode
-from exactlp import Deadline
-from exactlp.highs import BASIC, Outcome
-
-#: Presolve again once no more than this part of the integer variables is still free.
-_RESTART_SHARE = 0.8
+#: A restart throws the tree away only while it is this small; later it merely shrinks the LP.
+_SMALL_TREE = 1000
 
 
+class _Stage(enum.Enum):
+    CUTS = enum.auto()
+    HEURISTICS = enum.auto()
+    BRANCHING = enum.auto()
+
+
+@dataclass(eq=False)
 class Root:
-    """`dual_fixing` is None where dual reductions are off. With `by_cutoff`, the incumbent's value
-    propagates like a row."""
+    problem: Reformulation
+    tree: Tree
+    lp: LinearRelaxation
+    primal: PrimalBound
+    view: SearchNode
+    separation: Separation
+    heuristics: Heuristics
+    events: Events
+    limits: Limits
+    clock: Clock
+    #: Whether the search stops before it branches.
+    is_last: bool
+    may_drop_tree: bool
+    #: The bounds of the plain relaxation, and of the root after its cuts.
+    lp_bound: float = -math.inf
+    bound: float = -math.inf
+    #: Whether the global bounds leave nothing better than the incumbent.
+    is_exhausted: bool = False
+    _stage: _Stage = _Stage.CUTS
+    _nodes_at_restart: int = 0
 
-    def __init__(
-        self,
-        formulation: Formulation,
-        view: SearchNode,
-        parts: LinearParts | None,
-        deadline: Deadline,
-        *,
-        presolves: bool,
-        dual_fixing: DualFixing | None,
-        by_cutoff: bool,
-    ) -> None:
-        self.formulation, self._view, self._parts, self._deadline = formulation, view, parts, deadline
-        self._domain, self._ledger = view.domain, view.ledger
-        self.presolves, self.dual_fixing, self._by_cutoff = presolves, dual_fixing, by_cutoff
-        self._free_at_presolve = 0
-        self._limit_version = self._fixing_version = 0
-        self._is_loaded = False
-        view.model_rows = formulation.rows
-
-    def load(self) -> None:
-        """Make the LP from the formulation as it is."""
-        if self._parts is not None:
-            self._parts.lp.load(self.formulation.rows, self.formulation.guide)
-            self._is_loaded = True
-
-    def first_bound(self) -> tuple[float, float]:
-        """The plain LP relaxation's bound (likely, proved), before presolve and cuts."""
-        if self._parts is None:
-            return -math.inf, -math.inf
-        solved = self._parts.lp.solve()
-        return (solved.bound, solved.proved) if solved.outcome is Outcome.OPTIMAL else (-math.inf, -math.inf)
-
-    def reformulate(self, probing_work: int) -> bool:
-        """Presolve, and rebuild the LP with its cuts and its basis. False if nothing is left to find."""
-        domain, view = self._domain, self._view
-        self.follow_incumbent()
-        sources: np.ndarray = np.arange(self.formulation.rows.size)
-        if self.presolves:
-            work = probing_work if self._parts is not None else 0
-            reduced = presolve(self.formulation, domain, self.dual_fixing, self._deadline, work)
-            if reduced is None:
-                return False
-            self.formulation, sources, view.model_rows = reduced, reduced.sources, reduced.rows
-            if reduced.implications is not None:
-                view.implied_rows = reduced.implications.view(len(domain.integer))
-        if self._parts is not None:
-            self._rebuild_lp(self._parts, sources)
-        if not self.propagate_cuts():
-            return False
-        view.objective.find_lattice(implied_integers(self.formulation.rows, domain.integer), *domain.bounds())
-        self._ledger.refresh()
-        self._free_at_presolve = int(domain.unfixed_integers().sum())
-        return True
-
-    def _rebuild_lp(self, parts: LinearParts, sources: np.ndarray) -> None:
-        lp = parts.lp
-        if not self._is_loaded:
-            self.load()
+    def open(self, plain_lp_first: bool = True) -> None:
+        """Everything before the node loop. The tree holds the root node."""
+        (root,) = self.tree.drain()
+        self.tree.current = root
+        self.clock.breakable = True
+        if self.problem.domain.is_empty():
+            self.close_all()
             return
-        cuts, basis = parts.separation.cuts_in_lp(), lp.statuses()
-        kept = np.concatenate([sources, np.flatnonzero((lp.origins >= 0) & ~lp.local)])
-        self.load()
-        if cuts.rows.size:
-            lp.add(*cuts)
-        if basis is not None and (basis[0] == BASIC).any():
-            lp.set_statuses(basis[0], basis[1][kept])
+        if plain_lp_first:
+            self.problem.load()
+            self.heuristics.run_early(self.view)
+            is_wanted = self.lp.is_used and not self.clock.expired()
+            if is_wanted and (solved := self.lp.solve()).outcome is Outcome.OPTIMAL:
+                self.lp_bound = root.bound = solved.bound
+                root.safe_bound = solved.safe_bound
+        if not self.clock.expired():
+            self.reformulate()
+        self.clock.breakable = False
+        self.tree.interrupt_plunge()
 
-    def propagate_cuts(self) -> bool:
-        """Let the LP's short cuts and the conflicts take part in propagation. The trail must be empty."""
-        blocks = [self.formulation.rows]
-        if self._parts is not None:
-            cuts = self._parts.separation.cuts_in_lp().rows
-            blocks += [cuts.take(cuts.lengths <= 50), self._parts.conflicts.hand_over()]
-        self._domain.set_rows(Block.stack(blocks))
-        return self._commit(b"")
+    def reformulate(self) -> bool:
+        if not self.problem.reformulate():
+            self.close_all()
+        self.tree.basis_size = self.lp.rows.size + len(self.view.model.cost)
+        return not self.is_exhausted
 
-    def _commit(self, changes: bytes) -> bool:
-        if not self._domain.apply(changes):
-            return False
-        self._domain.commit()
-        return True
+    def close_all(self) -> None:
+        self.clock.breakable, self.is_exhausted = False, True
+        self.tree.drain()
 
-    def follow_incumbent(self) -> None:
-        if self._limit_version != self._ledger.version and self._by_cutoff:
-            self._limit_version = self._ledger.version
-            self._domain.limit_level(self._ledger.level_limit)
+    def step(self, node: TreeNode) -> End | None:
+        """The next piece of work at a fractional LP point of the root. None once only branching is left."""
+        if self._stage is _Stage.BRANCHING:
+            return None
+        if not self.limits.nodes:
+            self.bound = node.bound
+            self.events.announce("round")
+        if self._stage is _Stage.CUTS:
+            if not self.separation.root_round(self.view):
+                self._stage = _Stage.HEURISTICS
+            elif self.view.round == 1:
+                self.heuristics.run_early(self.view)
+            return End.AGAIN
+        self._stage = _Stage.BRANCHING
+        self.heuristics.run(self.view)
+        if not (self.problem.update_bounds() and self.problem.propagate_cuts()):
+            return End.PRUNED
+        if self.problem.has_shrunk():
+            self.view.enter(node)
+            return self._restart()
+        if self.is_last and not self.primal.beats(node.bound):
+            self.limits.nodes, self.limits.node_limit = max(1, self.limits.nodes), 0
+            self._stage = _Stage.CUTS
+            return End.STOPPED
+        return End.AGAIN
 
-    def is_outdated(self) -> bool:
-        return self._fixing_version != self._ledger.version or self._has_new_conflicts()
+    def finish(self, bound: float) -> None:
+        """The root node has been pruned or branched on."""
+        self.bound = max(self.bound, bound)
+        if self.is_last:
+            self.limits.node_limit = 0
 
-    def _has_new_conflicts(self) -> bool:
-        return self._parts is not None and self._parts.conflicts.are_due()
+    def update(self, node: TreeNode) -> End | None:
+        """Before a jump to `node`, tighten the global bounds. Returns how that node ends, if it does."""
+        if not self.problem.is_outdated():
+            return None
+        if not self.problem.update_bounds():
+            self.close_all()
+            return End.PRUNED
+        if not self.problem.has_shrunk():
+            return None
+        if self.may_drop_tree and node.depth and self.limits.nodes - self._nodes_at_restart < _SMALL_TREE:
+            nodes = self.tree.drain()
+            self.tree.add(TreeNode(None, min(n.bound for n in nodes), min(n.safe_bound for n in nodes)))
+            self._nodes_at_restart = self.limits.nodes
+        return self._restart()
 
-    def update_bounds(self) -> bool:
-        """Draw the global consequences of a new incumbent, and of new conflicts. The trail must be empty."""
-        if self._has_new_conflicts() and not self.propagate_cuts():
-            return False
-        self._fixing_version = self._ledger.version
-        self.follow_incumbent()
-        return self._commit(b"" if self._parts is None else self._parts.fixing.global_changes())
-
-    def has_shrunk(self) -> bool:
-        free = int(self._domain.unfixed_integers().sum())
-        return (
-            self.presolves and self._parts is not None and 0 < free <= _RESTART_SHARE * self._free_at_presolve
-        )
+    def _restart(self) -> End:
+        self._stage = _Stage.CUTS
+        is_open = self.reformulate()
+        self.events.announce("restart")
+        return End.AGAIN if is_open else End.PRUNED

@@ -1,18 +1,65 @@
-"""One whole run: from an assembled search to the result."""
+"""One whole run: from a model and its plug-ins to the result."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from bnc.errors import Notice
+from bnc.errors import InputError, Notice
+from bnc.heuristics import built_in_heuristics
+from bnc.model.model import Model
+from bnc.plugins.kinds import LazyConstraint
+from bnc.plugins.node import Candidate
+from bnc.plugins.registry import select_separators
 from bnc.result import Result
-from bnc.search.gate import Finding
-from bnc.search.incumbents import UnboundedError
-from bnc.search.queue import TreeNode
-from bnc.search.search import Search
+from bnc.search import submip
+from bnc.search.build import Problem, Search
+from bnc.search.dispatch.clock import Clock
+from bnc.search.dispatch.debug import DebugSolution
+from bnc.search.dispatch.plugin_set import PluginSet
+from bnc.search.primal.checker import Finding, SolutionChecker
+from bnc.search.primal.incumbents import UnboundedError
+from bnc.search.tree.queue import TreeNode
+from bnc.settings import Settings
+
+
+def assemble(model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock) -> Search:
+    """A search with all that a user's run has: built-in heuristics, inner searches, a debug solution."""
+    built_in = built_in_heuristics() if settings.heuristics and settings.use_lp else []
+    problem, everyone = Problem.of(model), PluginSet([*plugins, *built_in], model, settings.seed)
+    for caller in everyone.callers:
+        with caller as plugin:
+            plugin.setup(model)
+    debug = None if settings.debug_solution is None else _debug_solution(problem, everyone, settings, clock)
+    search = Search(problem, everyone, settings, clock, debug=debug)
+    search.exact.resolve_ray = partial(submip.resolve_ray, search)
+    search.view.sub_mip = partial(submip.solve_sub_mip, search)
+    search.view.subproblem = partial(_solve_subproblem, search)
+    return search
+
+
+def _debug_solution(problem: Problem, plugins: PluginSet, settings: Settings, clock: Clock) -> DebugSolution:
+    model, lazies = problem.model, plugins.of(LazyConstraint)
+    checker = SolutionChecker(model, problem.objective, lazies, lambda *_: None, clock, settings.lp_backend)
+    judgement = checker.judge(model.point(settings.debug_solution), math.inf, as_given=True, polish=False)
+    if judgement.point is None:
+        raise InputError("the debug solution is infeasible, however its continuous variables are set")
+    return DebugSolution(model, judgement.point, judgement.value)
+
+
+def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> Candidate | None:
+    plugins = [*select_separators(keywords.pop("separators", None)), *keywords.pop("plugins", ())]
+    start = keywords.pop("start", None)
+    inherited = {"seed": int(outer.view.rng.integers(2**31)), "lp_backend": outer.settings.lp_backend}
+    settings = Settings.of(inherited | keywords)
+    clock = outer.clock.inner(settings.time_limit)
+    result = run(assemble(model, plugins, replace(settings, progress=False), clock), start)
+    outer.limits.other_work += result.work
+    return result.incumbent
 
 
 def run(
@@ -27,14 +74,14 @@ def run(
     try:
         if resume is not None:
             resume()
-        search.reporter.announce("start")
+        search.events.announce("start")
         if start is not None:
             search.clock.breakable = True
             _offer_start(search, start)
             search.clock.breakable = False
         if resume is None:
-            search.open_root()
-        (explore or search.run)()
+            search.root.open()
+        (explore or search.loop.run)()
     except UnboundedError:
         unbounded = True
     except KeyboardInterrupt:
@@ -44,53 +91,51 @@ def run(
 
 
 def _offer_start(search: Search, start: Any) -> None:
-    if search.incumbents.offer(start, "start") is Finding.CLOSED and search.ledger.incumbent is None:
+    if search.incumbents.offer(start, "start") is Finding.CLOSED and search.primal.incumbent is None:
         message = "the start solution is infeasible, however its continuous variables are set"
         warnings.warn(message, Notice, stacklevel=1)
 
 
 def _result(search: Search, unbounded: bool) -> Result:
-    ledger, reporter, clock = search.ledger, search.reporter, search.clock
-    waiting = [node for node in search.tree if not ledger.prune(node.bound, node.proved)]
-    likely = min((node.bound for node in waiting), default=math.inf)
-    proved = min((node.proved for node in waiting), default=math.inf)
-    # A proved bound that is as good, but for rounding, is worth more than a likely one.
-    is_proved = ledger.exact or proved >= likely - 1e-9 * abs(likely) or likely == proved
-    bound = -math.inf if unbounded else ledger.final_bound(proved if is_proved else likely)
+    primal, events, limits, root = search.primal, search.events, search.limits, search.root
+    waiting = [node for node in search.tree if not primal.prune(node.bound, node.safe_bound)]
+    approximate = min((node.bound for node in waiting), default=math.inf)
+    safe = min((node.safe_bound for node in waiting), default=math.inf)
+    # A safe bound that is as good, but for rounding, is worth more than an approximate one.
+    is_safe = primal.exact or safe >= approximate - 1e-9 * abs(approximate) or approximate == safe
+    bound = -math.inf if unbounded else primal.final_bound(safe if is_safe else approximate)
     if unbounded:
         status = "unbounded"
-    elif not waiting:
-        status = "infeasible" if ledger.incumbent is None else "optimal"
-    elif clock.interrupted:
-        status = "interrupted"
+    elif waiting:
+        status = limits.reached() or "time_limit"
     else:
-        status = "node_limit" if reporter.nodes >= search.node_limit else "time_limit"
-    if not waiting:
+        status = "infeasible" if primal.incumbent is None else "optimal"
         search.tree.drain()
     if not unbounded:
-        reporter.announce("end")
-    incumbent = None if unbounded else ledger.incumbent
-    root_bound = math.inf if not (waiting or reporter.nodes) else search.root_bound
-    separators, others = search.roster.statistics()
-    exact = None if search.parts is None else search.parts.exact
+        events.announce("end")
+    incumbent = None if unbounded else primal.incumbent
+    root_bound = root.bound if waiting or limits.nodes else math.inf
+    separators, others = search.plugins.statistics()
+    exact_lp = search.exact.exact_lp
     return Result(
         status=status,
         objective=None if incumbent is None else incumbent.objective,
-        bound=reporter.for_user(bound),
-        lp_bound=reporter.for_user(search.lp_bound),
-        root_bound=reporter.for_user(min(max(root_bound, search.lp_bound), bound)),
-        bound_rigorous=not search.gate.has_lazy_constraints if unbounded else ledger.rigorous and is_proved,
-        bound_assumes=tuple(sorted(ledger.assumes)),
-        nodes=reporter.nodes,
-        seconds=clock.elapsed(),
+        bound=events.for_user(bound),
+        lp_bound=events.for_user(root.lp_bound),
+        root_bound=events.for_user(min(max(root_bound, root.lp_bound), bound)),
+        bound_rigorous=not search.checker.has_lazy_constraints if unbounded else primal.rigorous and is_safe,
+        bound_assumes=tuple(sorted(primal.assumes)),
+        nodes=limits.nodes,
+        seconds=search.clock.elapsed(),
+        work=limits.work,
         separators=separators,
         plugins=others,
         timing={
             "lp": search.effort.seconds,
-            "gate": search.gate.seconds,
-            "exact_lp": exact.seconds if exact else 0.0,
+            "gate": search.checker.seconds,
+            "exact_lp": exact_lp.seconds if exact_lp else 0.0,
         },
-        history=tuple(reporter.history),
+        history=tuple(events.history),
         model=search.problem.model,
         incumbent=incumbent,
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
-from bnc.search.rows import safe_bounds, safe_rows
+from bnc.search.numerics.rows import safe_bounds, safe_rows
 from bnc.testing.case import Case, Scene
 from bnc.testing.recipes import chance
 from bnc.testing.scene_node import ITERATION_LIMIT, BadScene, SceneNode, in_doubles, scaled_lp

@@ -13,7 +13,7 @@ from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, Rows
 from bnc.plugins.node import Candidate, Node
-from bnc.search.rows import safe_bounds, safe_rows
+from bnc.search.numerics.rows import safe_bounds, safe_rows
 from bnc.testing.case import Scene
 from bnc.testing.solutions import Box, Row, Vector, candidate_of
 from exactlp import Deadline, highs

@@ -12,7 +12,7 @@ from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
 from bnc.plugins.kinds import Tighten
 from bnc.plugins.node import Node
-from bnc.search.rows import safe_rows
+from bnc.search.numerics.rows import safe_rows
 from bnc.testing.answers import blamed, listed, require_same, require_untouched
 from bnc.testing.case import Case, Scene
 from bnc.testing.outcome import Fault

@@ -34,3 +34,31 @@ def market_split_optimum(weights, halves):
 
 def endless():
     return market_split(columns=60, rows=6)[0]
+
+
+def multi_knapsack(columns=32, rows=5, seed=2):
+    """Profits that follow the weights: cuts, heuristics, fixing and conflicts all act, over a large tree."""
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(1, 1000, (rows, columns))
+    profits = weights.sum(axis=0) // rows + rng.integers(0, 200, columns)
+    return bnc.Model(profits, weights, row_upper=weights.sum(axis=1) // 2, upper=1, integer=True, maximize=True)
+
+
+def plugin(kind, method, function, **attributes):
+    """A plug-in called "Mine", whose one method is the function."""
+    return type("Mine", (kind,), {method: lambda self, *arguments: function(*arguments), **attributes})()
+
+
+class Nodes(bnc.Listener):
+    """Keeps the event of every node."""
+
+    def __init__(self):
+        self.events = []
+
+    def notify(self, event):
+        if event.kind == "node":
+            self.events.append(event)
+
+    def sequence(self):
+        """Everything but the time."""
+        return [e._replace(seconds=0, incumbent=e.incumbent and e.incumbent.values) for e in self.events]

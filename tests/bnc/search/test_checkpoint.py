@@ -37,7 +37,7 @@ def test_a_search_in_many_legs_ends_with_the_optimum(split, saved):
 
 
 def test_checkpoints_do_not_change_the_search(split, tmp_path, monkeypatch):
-    monkeypatch.setattr("bnc.search.checkpoint._LEAST_INTERVAL", 0)
+    monkeypatch.setattr("bnc.search.distributed.checkpoint._LEAST_INTERVAL", 0)
     assert bnc.solve(split[0], checkpoint=tmp_path / "c").nodes == bnc.solve(split[0]).nodes
 
 
@@ -54,7 +54,7 @@ def test_a_solve_killed_at_random_moments_resumes_to_the_optimum(tmp_path):
     bnc.write(model, tmp_path / "split.mps")
     path, chance = tmp_path / "split.ckpt", random.Random(0)
     program = (
-        "import sys, bnc, bnc.search.checkpoint as c; c._LEAST_INTERVAL = 0.02; "
+        "import sys, bnc, bnc.search.distributed.checkpoint as c; c._LEAST_INTERVAL = 0.02; "
         "bnc.solve(bnc.read('split.mps'), checkpoint='split.ckpt', resume=(sys.argv[1:] or [None])[0])"
     )
     for leg in range(3):

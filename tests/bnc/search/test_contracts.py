@@ -12,13 +12,9 @@ import numpy as np
 import pytest
 
 import bnc
-from tests.bnc.search.models import endless, knapsack, market_split, market_split_optimum
+from tests.bnc.search.models import endless, knapsack, market_split, market_split_optimum, plugin
 
 BARE = {"presolve": False, "heuristics": False, "separators": []}
-
-
-def plugin(kind, method, function, **attributes):
-    return type("Mine", (kind,), {method: lambda self, *arguments: function(*arguments), **attributes})()
 
 
 def lazy(function):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import bnc
 from exactlp import highs
-from tests.bnc.search.models import endless, knapsack, market_split
+from tests.bnc.search.models import Nodes, endless, knapsack, market_split, multi_knapsack
 
 
 def slow_lp(rows, columns):
@@ -57,9 +57,19 @@ def test_a_wide_gap_stops_early_with_an_honest_bound():
 
 
 def test_the_same_seed_gives_the_same_search():
-    first, second = (bnc.solve(endless(), node_limit=300, seed=5) for _ in range(2))
-    assert (first.values, first.bound) == (second.values, second.bound)
-    assert [sample.objective for sample in first.history][-1] == float(first.objective)
+    runs = []
+    for seed in (5, 5, 6):
+        result = bnc.solve(multi_knapsack(), node_limit=300, seed=seed, plugins=[nodes := Nodes()])
+        runs.append((nodes.sequence(), result.values, result.bound, result.work))
+    assert runs[0] == runs[1] != runs[2]
+    assert result.history[-1].objective == float(result.objective)
+
+
+def test_a_work_limit_stops_at_the_same_point_on_every_run():
+    first, second = (bnc.solve(endless(), work_limit=20_000) for _ in range(2))
+    assert (first.status, first.nodes, first.work) == ("work_limit", second.nodes, second.work)
+    assert 20_000 <= first.work < 21_000
+    assert bnc.solve(endless(), work_limit=2000, use_lp=False).status == "work_limit"
 
 
 def test_a_start_is_completed_and_an_infeasible_one_is_reported():

@@ -1,0 +1,57 @@
+"""The progress table: plain lines on standard error, so that it reads as well in a log file."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+from bnc.model.model import Model
+from bnc.plugins.kinds import Event, Listener
+from bnc.result import relative_gap
+from exactlp.rationals import nearest_float
+
+_ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"
+_HEADER = _ROW.format("seconds", "nodes", "open", "cuts", "bound", "incumbent", "gap", "").rstrip()
+_LINES_PER_HEADER = 25
+
+
+class ProgressTable(Listener, built_in=True):
+    name = "progress"
+    node_event_seconds = 0.2
+
+    def setup(self, model: Model) -> None:
+        self._lines = 0
+        self._last = {"round": -math.inf, "incumbent": -math.inf, "node": -math.inf}
+        print(repr(model).strip("<>"), file=sys.stderr, flush=True)
+
+    def notify(self, event: Event) -> None:
+        if event.kind == "start":
+            return
+        if event.kind in self._last:
+            pause = min(30.0, max(1.0, event.seconds / 10))
+            if event.kind == "incumbent":
+                pause = 0.2 if self._lines > _LINES_PER_HEADER else 0.0
+            if event.seconds < self._last[event.kind] + pause:
+                return
+            self._last[event.kind] = event.seconds
+        objective = math.inf if event.incumbent is None else nearest_float(event.incumbent.objective)
+        gap = relative_gap(objective, event.bound) if math.isfinite(objective - event.bound) else math.inf
+        remarks = {"incumbent": f"* {event.source}", "round": "root", "restart": "restart"}
+        line = _ROW.format(
+            f"{event.seconds:.1f}",
+            event.nodes,
+            event.open_nodes,
+            event.cuts,
+            _figure(event.bound),
+            _figure(objective),
+            f"{gap:.2%}" if gap < 100 else "-",
+            remarks.get(event.kind, ""),
+        )
+        if self._lines % _LINES_PER_HEADER == 0:
+            print(_HEADER, file=sys.stderr)
+        self._lines += 1
+        print(line.rstrip(), file=sys.stderr, flush=True)
+
+
+def _figure(value: float) -> str:
+    return f"{value + 0.0:.10g}" if math.isfinite(value) else "-"

@@ -1,0 +1,1 @@
+"""Pseudocosts, reliability branching, and plug-ins' branching rules."""

@@ -1,0 +1,130 @@
+"""Reliability branching (Achterberg, Koch and Martin, 2005): pseudocosts, started by strong branching."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bnc.kernels.jit import undispatched
+from bnc.search.branching import pseudocosts
+from bnc.search.domain.domain import Domain
+from bnc.search.lp.relaxation import LinearRelaxation, Solved
+from bnc.search.numerics.signed import at_least, at_most
+from bnc.search.primal.primal_bound import PrimalBound
+from bnc.search.tree.queue import TreeNode
+from exactlp import Deadline
+from exactlp.highs import Outcome
+from exactlp.rationals import Floats, Indices
+
+#: Trials of each direction after which a variable's pseudocosts are believed.
+_RELIABILITY = 4.0
+#: Strong branching may use this share of the other LP work, and this much more.
+_SHARE, _ALLOWANCE = 0.5, 5000
+#: Variables tried at one node; twice as many at the root.
+_MAX_TRIALS = 20
+#: A trial gets twice the iterations of an average LP, within these limits.
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 200
+
+_find_fractional = undispatched(pseudocosts.find_fractional)
+_best_candidate = undispatched(pseudocosts.best_candidate)
+_expected_gains = undispatched(pseudocosts.expected_gains)
+_record = undispatched(pseudocosts.record)
+
+
+class ReliabilityBranching:
+    """The built-in branching rule, at the LP point that `find_candidates` saw last."""
+
+    def __init__(self, lp: LinearRelaxation, domain: Domain, primal: PrimalBound, deadline: Deadline) -> None:
+        self._lp, self._domain, self._primal, self._deadline = lp, domain, primal, deadline
+        self.costs = pseudocosts.Pseudocosts.of(len(domain.integer))
+        self.reliability = _RELIABILITY
+        self._work = 0.0
+        self._found = np.empty(len(domain.integers), dtype=np.int64)
+        self._measured = np.empty((len(domain.integers), 2))
+        self.x, self.bound, self.count = np.zeros(0), -math.inf, 0
+        self._trials: dict[int, tuple[Solved, Solved]] = {}
+
+    @property
+    def candidates(self) -> Indices:
+        return self._found[: self.count]
+
+    def find_candidates(self, x: Floats, lp_bound: float) -> int:
+        """How many integer variables are fractional; -1 if `x` has left the node's bounds."""
+        domain = self._domain
+        self.x, self.bound, self._trials = x, lp_bound, {}
+        self.count = _find_fractional(x, domain.integers, domain.signed, self._found, self._measured)
+        return self.count
+
+    def choose(self, depth: int) -> tuple[int, bytes]:
+        """A variable, with the bound change that is left if strong branching has pruned one of its sides."""
+        lp, basis, remaining = self._lp, None, b""
+        is_affordable = self._work < _SHARE * (lp.effort.work - self._work) + _ALLOWANCE
+        trials = _MAX_TRIALS * (1 if depth else 2) if is_affordable and self.bound > -math.inf else 0
+        while not remaining:
+            reliability = self.reliability if len(self._trials) < trials else 0.0
+            best, is_known = _best_candidate(self.costs, self.x, self.candidates, self._measured, reliability)
+            variable = self._found.item(best)
+            if is_known or self._deadline.expired():
+                break
+            basis, work = basis or lp.snapshot(), lp.effort.work
+            remaining = self._try_both_sides(variable, best)
+            self._work += lp.effort.work - work
+        lp.restore(basis)
+        return variable, remaining
+
+    def _try_both_sides(self, variable: int, position: int) -> bytes:
+        (down_change, down_origin), (up_change, up_origin) = self.sides(variable)
+        down = self.try_side(down_change, down_origin)
+        if self._primal.prune(down.bound, down.safe_bound):
+            return up_change
+        up = self.try_side(up_change, up_origin)
+        if self._primal.prune(up.bound, up.safe_bound):
+            return down_change
+        self._trials[variable] = down, up
+        self._measured[position] = [min(max(0.0, side.bound - self.bound), 1e100) for side in (down, up)]
+        return b""
+
+    def sides(self, variable: int) -> list[tuple[bytes, tuple[int, float, float]]]:
+        """The down and the up side of a fractional variable, each as its bound change and its origin."""
+        value = self.x.item(variable)
+        below = float(math.floor(value))
+        return [
+            (at_most(variable, below), (2 * variable + 1, value - below, self.bound)),
+            (at_least(variable, below + 1), (2 * variable, below + 1 - value, self.bound)),
+        ]
+
+    def try_side(self, change: bytes, origin: tuple[int, float, float]) -> Solved:
+        """One side's bound, after a few iterations. The caller restores the basis."""
+        domain, effort = self._domain, self._lp.effort
+        iterations = max(_LEAST_ITERATIONS, min(_MOST_ITERATIONS, 2 * effort.iterations // effort.solves))
+        mark, solved = domain.mark, Solved(Outcome.INFEASIBLE, math.inf, math.inf)
+        if domain.apply(change):
+            solved = self._lp.solve(self._primal.cutoff, iterations)
+            domain.check_bound("the LP", solved.safe_bound)
+        self.learn(origin, solved.bound, domain.mark - mark - 1)
+        domain.undo(mark)
+        return solved
+
+    def learn(self, origin: tuple[int, float, float], bound: float, deductions: int) -> None:
+        """Note a child's bound, and how many more bounds propagation drew from its branching."""
+        literal, distance, before = origin
+        gain = max(0.0, bound - before) / distance if math.isfinite(bound - before) else -1.0
+        _record(self.costs, literal, gain, max(0, deductions), self._primal.beats(bound))
+
+    def split(self, node: TreeNode, variable: int) -> list[TreeNode]:
+        """The two children of a fractional variable, the more promising first."""
+        (down_change, down_origin), (up_change, up_origin) = self.sides(variable)
+        down, up = node.child(down_change), node.child(up_change)
+        down_gain, up_gain, up_deduces_more = _expected_gains(self.costs, variable, down_origin[1])
+        if variable in self._trials:
+            for child, trial in zip((down, up), self._trials[variable], strict=True):
+                child.raise_bound(trial.bound, trial.safe_bound)
+        else:
+            down.origin, up.origin = down_origin, up_origin
+        down.estimate = max(down.bound, self.bound + down_gain)
+        up.estimate = max(up.bound, self.bound + up_gain)
+        # Until there is a solution, raising variables finds one sooner.
+        if up.estimate <= down.estimate or up_deduces_more or self._primal.cutoff == math.inf:
+            return [up, down]
+        return [down, up]

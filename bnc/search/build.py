@@ -1,0 +1,127 @@
+"""The parts of a search, put together."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnc.model.model import Model
+from bnc.plugins import kinds
+from bnc.search.bounding.conflicts import Conflicts
+from bnc.search.bounding.exact_lp import ExactRelaxation
+from bnc.search.bounding.fixing import ReducedCostFixing
+from bnc.search.bounding.plugin_bounds import PluginBounds
+from bnc.search.branching.reliability import ReliabilityBranching
+from bnc.search.branching.rules import BranchingRules
+from bnc.search.cuts.separation import Separation
+from bnc.search.dispatch.clock import Clock
+from bnc.search.dispatch.debug import CheckedDomain, DebugSolution
+from bnc.search.dispatch.plugin_set import PluginSet
+from bnc.search.dispatch.schedule import Limits
+from bnc.search.domain.domain import Domain
+from bnc.search.exact_steps import ExactSteps
+from bnc.search.loop import NodeLoop
+from bnc.search.lp.relaxation import Effort, LinearRelaxation
+from bnc.search.numerics.objective import Objective
+from bnc.search.numerics.rows import safe_block, safe_bounds
+from bnc.search.presolve.presolve import DualFixing, Formulation, Presolver
+from bnc.search.primal.checker import SolutionChecker
+from bnc.search.primal.heuristics import Heuristics
+from bnc.search.primal.incumbents import Incumbents, UncheckedIncumbents
+from bnc.search.primal.primal_bound import PrimalBound
+from bnc.search.reformulation import Reformulation
+from bnc.search.root import Root
+from bnc.search.tree.events import Events
+from bnc.search.tree.tree import Tree
+from bnc.search.tree.view import SearchNode
+from bnc.settings import Settings
+from exactlp import highs
+from exactlp.rationals import Floats
+
+#: Matrix entries that probing may read, and in a sub-MIP.
+_PROBING_WORK, _SUB_MIP_PROBING_WORK = 20_000_000, 2_000_000
+
+
+class Problem(NamedTuple):
+    """A model as doubles that are valid as written."""
+
+    model: Model
+    formulation: Formulation
+    lower: Floats
+    upper: Floats
+    objective: Objective
+
+    @classmethod
+    def of(cls, model: Model) -> Problem:
+        exact, (lower, upper) = model.exact, safe_bounds(model)
+        rows, guide = safe_block(exact.matrix, exact.row_lower, exact.row_upper, lower, upper)
+        formulation = Formulation(rows, guide, np.arange(rows.size))
+        return cls(model, formulation, lower, upper, Objective(model, lower, upper))
+
+
+class Search:
+    """The parts of one search, for the code that runs, stores or nests it. No part sees this object.
+
+    In a sub-MIP nothing is checked or proved, since a heuristic only wants the points that it finds.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        plugins: PluginSet,
+        settings: Settings,
+        clock: Clock,
+        effort: Effort | None = None,
+        *,
+        debug: DebugSolution | None = None,
+        is_sub_mip: bool = False,
+    ) -> None:
+        self.problem, self.plugins, self.settings, self.clock = problem, plugins, settings, clock
+        model, objective, lazies = problem.model, problem.objective, plugins.of(kinds.LazyConstraint)
+        backend = highs.backend(settings.lp_backend) if settings.use_lp else None
+        self.effort = effort = effort or Effort()
+        self.primal = primal = PrimalBound(objective, settings.gap, settings.exact)
+        start = problem.lower, problem.upper, model.integer, objective.cost
+        self.domain = domain = CheckedDomain(debug, primal.needs, *start) if debug else Domain(*start)
+        self.lp = lp = LinearRelaxation(domain, objective, backend, clock, effort)
+        self.limits = limits = Limits(clock, effort, domain, settings.node_limit, settings.work_limit)
+        self.tree = tree = Tree(next(iter(plugins.of(kinds.NodeSelector)), None), primal)
+        self.events = events = Events(plugins.of(kinds.Listener), tree, primal, lp, limits, clock)
+        self.branching = branching = ReliabilityBranching(lp, domain, primal, clock)
+        self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
+        self.separation = separation = Separation(plugins, lp, domain, primal, settings.root_rounds)
+        fixing, conflicts = ReducedCostFixing(lp, domain, primal), Conflicts(lp, domain, primal)
+
+        self.checker = SolutionChecker(model, objective, lazies, separation.keep, clock, settings.lp_backend)
+        kind = UncheckedIncumbents if is_sub_mip and not lazies else Incumbents
+        self.incumbents = incumbents = kind(model, self.checker, primal, self._announce_incumbent)
+        heuristics = Heuristics(plugins.of(kinds.Heuristic), incumbents, effort)
+        bounds = PluginBounds(plugins, view, domain, primal, incumbents, limits)
+        rules = BranchingRules(plugins.of(kinds.BranchingRule), view, domain, primal, branching)
+        exact_lp = None
+        if backend is not None and not is_sub_mip:
+            exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)
+        self.exact = ExactSteps(domain, primal, incumbents, separation, rules, exact_lp)
+
+        all_rows_are_known = not (lazies or bounds.propagators or bounds.relaxations)
+        dual_fixing = DualFixing(model, objective.cost) if all_rows_are_known and not debug else None
+        probing_work = (_SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK) if settings.use_lp else 0
+        self.presolver = Presolver(domain, dual_fixing, clock, probing_work)
+        presolver = self.presolver if settings.presolve else None
+        self.reformulation = Reformulation(
+            problem.formulation, presolver, domain, lp, primal, view, separation, fixing, conflicts
+        )
+        self.root = Root(
+            *(self.reformulation, tree, lp, primal, view, separation, heuristics, events, limits, clock),
+            is_last=settings.root_only,
+            may_drop_tree=not bounds.relaxations,
+        )
+        self.loop = NodeLoop(
+            *(tree, self.root, domain, lp, primal, view, bounds, fixing, conflicts, separation, heuristics),
+            *(rules, branching, self.exact, events, limits, clock),
+        )
+
+    def _announce_incumbent(self, source: str) -> None:
+        self.reformulation.follow_incumbent()
+        self.events.announce("incumbent", source)

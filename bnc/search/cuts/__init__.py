@@ -1,0 +1,1 @@
+"""The cut pool and the rounds of separation."""

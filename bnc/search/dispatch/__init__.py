@@ -1,0 +1,1 @@
+"""Calling and scheduling plug-ins, the debug solution, and the clock."""

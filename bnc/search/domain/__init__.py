@@ -1,0 +1,1 @@
+"""The variables' bounds, their trail, and propagation."""

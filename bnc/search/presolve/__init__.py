@@ -1,0 +1,1 @@
+"""Reductions of the problem before the search, and at each restart."""

@@ -1,0 +1,1 @@
+"""The solution checker, the incumbent, the cutoff, and the schedule of heuristics."""

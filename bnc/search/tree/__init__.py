@@ -1,0 +1,1 @@
+"""The open nodes, the plug-ins' view of a node, and events."""

@@ -1,0 +1,210 @@
+"""The running search's side of the `Node` and `Probe` contracts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bnc.model.model import Model
+from bnc.plugins.cuts import Rows
+from bnc.plugins.node import Candidate, Node, Probe
+from bnc.search.dispatch.calls import check_indices, checked_index
+from bnc.search.dispatch.schedule import Limits
+from bnc.search.domain.domain import Domain
+from bnc.search.lp.relaxation import LinearRelaxation
+from bnc.search.numerics.signed import at_least, at_most
+from bnc.search.primal.primal_bound import PrimalBound
+from bnc.search.tree.queue import TreeNode
+from exactlp import Deadline
+from exactlp.highs import Outcome
+from exactlp.rationals import Flags, Floats, Indices
+
+
+def _frozen(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class SearchNode(Node):
+    """The node in hand as plug-ins see it: one object for the whole search, moved from node to node."""
+
+    #: Set by whoever runs the search, since each starts another search.
+    subproblem: Callable[[Model, dict[str, Any]], Candidate | None]
+    sub_mip: Callable[[Floats, Floats, int, int], list[Floats]]
+
+    def __init__(
+        self,
+        model: Model,
+        domain: Domain,
+        lp: LinearRelaxation,
+        primal: PrimalBound,
+        limits: Limits,
+        deadline: Deadline,
+    ) -> None:
+        self.model, self._domain, self._lp, self._primal = model, domain, lp, primal
+        self._limits, self._deadline = limits, deadline
+        self.number = 0
+        self.implied_rows: Rows | None = None
+        self.enter(TreeNode())
+
+    def enter(self, node: TreeNode) -> None:
+        self._node, self.depth, self.round = node, node.depth, 0
+        self.show(None)
+
+    def show(self, x: Floats | None, from_lp: bool = False) -> None:
+        self._x, lp = x, self._lp
+        self._positions: Indices | None = None
+        self._solved = (lp.multipliers, lp.version, lp.effort.solves) if from_lp else None
+
+    @property
+    def x(self) -> Floats:
+        if self._x is None:
+            raise RuntimeError("this node has no relaxed point yet: ask node.has_point first")
+        return _frozen(self._x)
+
+    @property
+    def has_point(self) -> bool:
+        return self._x is not None
+
+    @property
+    def lower(self) -> Floats:
+        return _frozen(self._domain.signed[0::2].copy())
+
+    @property
+    def upper(self) -> Floats:
+        return _frozen(0.0 - self._domain.signed[1::2])
+
+    @property
+    def global_lower(self) -> Floats:
+        return _frozen(self._domain.global_signed[0::2].copy())
+
+    @property
+    def global_upper(self) -> Floats:
+        return _frozen(0.0 - self._domain.global_signed[1::2])
+
+    @property
+    def rows(self) -> Rows:
+        return self._lp.view()
+
+    @property
+    def implications(self) -> Rows | None:
+        return self.implied_rows
+
+    @property
+    def bound(self) -> float:
+        return self._primal.objective.sign * self._node.bound
+
+    @property
+    def incumbent(self) -> Candidate | None:
+        return self._primal.incumbent
+
+    @property
+    def duals(self) -> Floats | None:
+        if self._solved is None or self._solved[1] is not self._lp.version:
+            return None
+        return _frozen(self._solved[0] * (self._primal.objective.sign * self._primal.objective.unit))
+
+    def _basis_positions(self) -> Indices | None:
+        """None also once a probe has moved the LP away from `x`."""
+        lp = self._lp
+        if self._solved is None or self._solved[1:] != (lp.version, lp.effort.solves):
+            return None
+        if self._positions is None:
+            self._positions = lp.basis_positions()
+        return self._positions
+
+    @property
+    def basic(self) -> Flags | None:
+        positions = self._basis_positions()
+        return None if positions is None else positions >= 0
+
+    def tableau_multipliers(self, variable: int) -> Floats | None:
+        variable = checked_index(variable, self.model.num_variables)
+        positions = self._basis_positions()
+        if positions is None or positions[variable] < 0:
+            return None
+        return self._lp.tableau_multipliers(positions.item(variable))
+
+    def expired(self) -> bool:
+        return self._deadline.expired()
+
+    @property
+    def work(self) -> float:
+        return self._limits.work
+
+    @contextmanager
+    def probe(self) -> Iterator[SearchProbe]:
+        mark, probe = self._domain.mark, SearchProbe(self, self._domain, self._lp, self._primal)
+        try:
+            yield probe
+        finally:
+            self._domain.undo(mark)
+            self._lp.restore(probe.first_basis)
+
+    def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
+        return self.subproblem(model, settings)
+
+    def solve_sub_mip(self, lower: Any, upper: Any, node_limit: int) -> list[Floats]:
+        if not self._lp.is_used:
+            raise RuntimeError("this search has no LP")
+        lower, upper = np.maximum(lower, self.global_lower), np.minimum(upper, self.global_upper)
+        if lower.shape != self.model.cost.shape or np.isnan(lower).any() or np.isnan(upper).any():
+            raise ValueError("a sub-MIP takes one lower and one upper bound for each variable, and no NaN")
+        integer = self.model.integer
+        lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+        return self.sub_mip(lower + 0.0, upper + 0.0, node_limit, int(self.rng.integers(2**31)))
+
+
+class SearchProbe(Probe):
+    def __init__(self, node: Node, domain: Domain, lp: LinearRelaxation, primal: PrimalBound) -> None:
+        self._node, self._domain, self._lp, self._primal = node, domain, lp, primal
+        self._marks: list[int] = []
+        self.first_basis: Any = None
+
+    @property
+    def lower(self) -> Floats:
+        return self._node.lower
+
+    @property
+    def upper(self) -> Floats:
+        return self._node.upper
+
+    def tighten(self, variable: int, lower: float = -np.inf, upper: float = np.inf) -> bool:
+        variable, mark = checked_index(variable, len(self._domain.integer)), self._domain.mark
+        if math.isnan(lower) or math.isnan(upper):
+            raise ValueError(f"a bound of variable {variable} is NaN")
+        return self._keep(mark, self._domain.apply(at_least(variable, lower) + at_most(variable, upper)))
+
+    def fix(self, variables: Any, values: Any, insist: bool = True) -> bool:
+        domain, order = self._domain, np.array(variables, dtype=np.int64)
+        check_indices(order, len(domain.integer))
+        targets, mark = np.zeros(len(domain.integer)), domain.mark
+        targets[order] = np.rint(values)
+        if not (domain.integer[order].all() and np.isfinite(targets).all()):
+            raise ValueError("a probe fixes integer variables, at finite values")
+        return self._keep(mark, domain.fix(order, targets, insist))
+
+    def _keep(self, mark: int, is_feasible: bool) -> bool:
+        if is_feasible:
+            self._marks.append(mark)
+        else:
+            self._domain.undo(mark)
+        return is_feasible
+
+    def undo(self) -> None:
+        if not self._marks:
+            raise RuntimeError("there is no bound change to take back")
+        self._domain.undo(self._marks.pop())
+
+    def solve(self, iteration_limit: int | None = None) -> Floats | None:
+        lp, primal = self._lp, self._primal
+        if not lp.is_used:
+            raise RuntimeError("this search has no LP")
+        self.first_basis = self.first_basis or lp.snapshot()
+        solved = lp.solve(primal.cutoff, iteration_limit)
+        return lp.point() if solved.outcome is Outcome.OPTIMAL and not primal.beats(solved.bound) else None
