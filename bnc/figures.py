@@ -1,4 +1,4 @@
-"""Bounds as text. A bound that is rounded to the nearest can pass the optimum, so it is rounded outward."""
+"""Bounds and gaps as they are shown. A bound is rounded outward, or it could pass the optimum."""
 
 from __future__ import annotations
 
@@ -18,3 +18,10 @@ def bound_text(bound: float, maximize: bool | None, digits: int = 12) -> str:
     rounding = ROUND_CEILING if maximize else ROUND_FLOOR
     rounded = Context(prec=digits, rounding=rounding).normalize(Decimal(float(bound) + 0.0))
     return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The distance from the objective to the bound, relative to the objective."""
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf

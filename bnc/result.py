@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bnc.figures import relative_gap
+
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -157,9 +159,3 @@ class Result:
             f"<Result {self.status}: objective {objective}, bound {bound}, "
             f"{self.nodes} nodes, {self.seconds:.2f} s>"
         )
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    if objective == bound:
-        return 0.0
-    return abs(objective - bound) / abs(objective) if objective else math.inf

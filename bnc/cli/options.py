@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _ALWAYS = ("time_limit", "node_limit", "gap", "seed", "root_only", "separators")
 _IF_GIVEN = (
     "exact",
+    "work_limit",
     "root_rounds",
     "presolve",
     "heuristics",
@@ -68,6 +69,7 @@ def add_search_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("limits").add_argument
     add("--time-limit", type=seconds, metavar="S", help="stop after this many seconds")
     add("--node-limit", type=count, metavar="N", help="stop after this many nodes")
+    add("--work-limit", type=at_least(0, float), metavar="W", help="stop after this much work, repeatably")
     add("--gap", type=at_least(0, float), default=1e-6, metavar="G", help="relative gap to stop at (1e-6)")
     add("--root-only", action="store_true", help="stop after the root's cuts and heuristics")
     add("--root-rounds", type=count, metavar="N", help="rounds of cuts at the root (until the bound stalls)")

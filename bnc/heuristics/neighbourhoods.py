@@ -10,7 +10,7 @@ import numpy as np
 from bnc.heuristics.rounding import LONGEST_WAIT
 from bnc.plugins.kinds import Heuristic
 from bnc.plugins.node import INTEGRALITY_TOLERANCE, Node
-from bnc.result import relative_gap
+from bnc.figures import relative_gap
 from exactlp.rationals import Flags, Floats, nearest_float
 
 _NODES = 200

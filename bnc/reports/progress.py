@@ -7,7 +7,7 @@ import sys
 
 from bnc.model.model import Model
 from bnc.plugins.kinds import Event, Listener
-from bnc.result import relative_gap
+from bnc.figures import relative_gap
 from exactlp.rationals import nearest_float
 
 _ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"

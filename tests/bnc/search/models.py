@@ -41,7 +41,9 @@ def multi_knapsack(columns=32, rows=5, seed=2):
     rng = np.random.default_rng(seed)
     weights = rng.integers(1, 1000, (rows, columns))
     profits = weights.sum(axis=0) // rows + rng.integers(0, 200, columns)
-    return bnc.Model(profits, weights, row_upper=weights.sum(axis=1) // 2, upper=1, integer=True, maximize=True)
+    return bnc.Model(
+        profits, weights, row_upper=weights.sum(axis=1) // 2, upper=1, integer=True, maximize=True
+    )
 
 
 def plugin(kind, method, function, **attributes):
