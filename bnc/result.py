@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from bnc.figures import relative_gap
-
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -12,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gmpy2 import mpq
 
-from bnc.figures import bound_text
+from bnc.figures import bound_text, relative_gap
 
 if TYPE_CHECKING:
     from bnc.model.model import Model

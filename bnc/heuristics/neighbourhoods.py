@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bnc.figures import relative_gap
 from bnc.heuristics.rounding import LONGEST_WAIT
 from bnc.plugins.kinds import Heuristic
 from bnc.plugins.node import INTEGRALITY_TOLERANCE, Node
-from bnc.figures import relative_gap
 from exactlp.rationals import Flags, Floats, nearest_float
 
 _NODES = 200

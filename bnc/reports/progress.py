@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import sys
 
+from bnc.figures import relative_gap
 from bnc.model.model import Model
 from bnc.plugins.kinds import Event, Listener
-from bnc.figures import relative_gap
 from exactlp.rationals import nearest_float
 
 _ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"

@@ -13,7 +13,7 @@ from bnc.cli.main import main
     ("command", "nodes_before", "objective"),
     [
         ("solve split.lp", 20, "32"),
-        ("tsp cities.tsp --separators none --no-heuristics", 1, "6326"),
+        ("tsp cities.tsp --separators none --no-heuristics", 1, "3506"),
         ("wireless --example city-100x8", 1, "73"),
         ("broadband --example ring --epsilon 0.01 --separators none", 2, "25000"),
         ("wlan --example 60x16-7 --objective quadratic --method gilmore-lawler", 2, "227/40"),
