@@ -94,6 +94,7 @@ class Search:
         fixing, conflicts = ReducedCostFixing(lp, domain, primal), Conflicts(lp, domain, primal)
 
         self.checker = SolutionChecker(model, objective, lazies, separation.keep, clock, settings.lp_backend)
+        view.lazy_cuts = self.checker.lazy_cuts
         kind = UncheckedIncumbents if is_sub_mip and not lazies else Incumbents
         self.incumbents = incumbents = kind(model, self.checker, primal, self._announce_incumbent)
         heuristics = Heuristics(plugins.of(kinds.Heuristic), incumbents, effort)

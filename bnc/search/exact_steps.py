@@ -61,7 +61,7 @@ class ExactSteps:
     def solve_lp(self, node: TreeNode) -> Ending:
         """Floating point has failed, or found a point that the checker refuses or that closes nothing."""
         if self.exact_lp is None:
-            return End.PRUNED
+            return self.enumerate(node, None) if np.array_equal(*self.domain.bounds()) else End.PRUNED
         if not len(self.domain.unfixed_here()):
             return self.enumerate(node, None)
         solution = self.exact_lp.solve()
@@ -97,7 +97,8 @@ class ExactSteps:
         """Branch with no LP as a guide. Once all integers are fixed, the checker finds the node's best."""
         unfixed = self.domain.unfixed_here()
         if not len(unfixed):
-            assignment = Rationals(np.where(self.domain.integer, self.domain.bounds()[0], 0.0))
+            lower, upper = self.domain.bounds()
+            assignment = Rationals(np.where(lower == upper, lower, 0.0))
             finding = self.incumbents.judge(assignment, "enumeration", as_given=False)
             return End.STOPPED if finding is Finding.STOPPED else End.SOLVED
         first = 0 if x is None else np.argmax(np.abs(x - np.rint(x))[unfixed] > INTEGRALITY_TOLERANCE)

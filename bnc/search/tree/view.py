@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from bnc.model.model import Model
-from bnc.plugins.cuts import Rows
+from bnc.plugins.cuts import Cut, Rows
 from bnc.plugins.node import Candidate, Node, Probe
 from bnc.search.dispatch.calls import check_indices, checked_index
 from bnc.search.dispatch.schedule import Limits
@@ -50,6 +50,7 @@ class SearchNode(Node):
         self._limits, self._deadline = limits, deadline
         self.number = 0
         self.implied_rows: Rows | None = None
+        self.lazy_cuts: list[tuple[int, Cut]] = []
         self.enter(TreeNode())
 
     def enter(self, node: TreeNode) -> None:
@@ -94,6 +95,10 @@ class SearchNode(Node):
     @property
     def implications(self) -> Rows | None:
         return self.implied_rows
+
+    @property
+    def lazy_rows(self) -> Sequence[Cut]:
+        return [cut for _, cut in self.lazy_cuts]
 
     @property
     def bound(self) -> float:
