@@ -9,10 +9,10 @@ import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from exactlp.deadline import Deadline
+from exactlp.jit.dispatcher import compiled
 from exactlp.rationals import Indices
 
 Rows: TypeAlias = tuple[Indices, Indices, Indices]  # a CSR matrix as the kernels take it
@@ -69,7 +69,7 @@ def kernel_rows(matrix: Any) -> Rows:
     return rows.indptr.astype(np.uint64), rows.indices.astype(np.uint32), rows.data.astype(np.int32)
 
 
-@njit(cache=True)
+@compiled
 def _residue(value: int, prime: int, reciprocal: float) -> int:
     """`value % prime` without a division: the quotient in doubles is off by one at most."""
     rest = value - math.floor(value * reciprocal) * prime
@@ -78,7 +78,7 @@ def _residue(value: int, prime: int, reciprocal: float) -> int:
     return rest - prime if rest >= prime else rest
 
 
-@njit(cache=True)
+@compiled
 def _find(table: Indices, entries: Indices, row: Word, column: Word) -> Word:
     """Where a row that is still active stores a column's entry, or -1."""
     for place in range(table[_START, row], table[_START, row] + table[_LENGTH, row]):
@@ -87,7 +87,7 @@ def _find(table: Indices, entries: Indices, row: Word, column: Word) -> Word:
     return -1
 
 
-@njit(cache=True)
+@compiled
 def _sparsest(counts: Indices, start: Word, enough: Word) -> Word:
     """A position with the least positive count, or with one as low as `enough`; -1 if there is none."""
     best, position = -1, start
@@ -100,7 +100,7 @@ def _sparsest(counts: Indices, start: Word, enough: Word) -> Word:
     return best
 
 
-@njit(cache=True)
+@compiled
 def _eliminate(
     table: Indices, entries: Indices, links: Indices, multiples: Indices, used: Indices, prime: int
 ) -> bool:
@@ -210,7 +210,7 @@ def _eliminate(
     return False
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _row_times(matrix: Rows, row: int, vector: Indices) -> int:
     starts, indices, values = matrix
     total = 0
@@ -219,7 +219,7 @@ def _row_times(matrix: Rows, row: int, vector: Indices) -> int:
     return total
 
 
-@njit(cache=True)
+@compiled
 def lift(
     lower: Rows,
     inverses: Indices,

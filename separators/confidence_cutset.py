@@ -18,9 +18,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 from separators.capacity import node_sets
 from separators.capacity.network import CapacityNetwork, Graph
@@ -73,7 +73,7 @@ class ConfidenceCutset(NodeSetSeparator, built_in=True):
         return cases(cls, counted=True)
 
 
-@njit(cache=True)
+@compiled
 def _facets(
     graph: Graph, shares: Floats, marks: Indices, most_risky: int, lengths: Indices, needs: Indices
 ) -> tuple[Floats, Indices]:

@@ -18,10 +18,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba import njit
 
 import bnc
-from bnc.kernels import CutBuffer, add_cut
+from bnc.kernels import CutBuffer, add_cut, compiled
 from exactlp.rationals import Flags, Floats, Indices
 
 __all__ = ["NegativeCycle"]
@@ -113,7 +112,7 @@ def _path(first: Indices, second: Indices) -> Indices:
     return np.where(absent, _NO_ARC, np.maximum(weights, -int(_HEAVIEST * _SCALE)))
 
 
-@njit(cache=True)
+@compiled
 def _cliques(
     weights: Indices,
     tails: Indices,
@@ -156,7 +155,7 @@ def _cliques(
                 return
 
 
-@njit(cache=True)
+@compiled
 def _cycles(
     weights: Indices, tails: Indices, owners: Indices, values: Floats, support: Indices, buffer: CutBuffer
 ) -> None:
@@ -182,7 +181,7 @@ def _cycles(
                 add_cut(buffer, indices, ones, length, -np.inf, length - 1.0)
 
 
-@njit(cache=True)
+@compiled
 def _find_cycle(weights: Indices, tails: Indices, active: Indices, present: Flags, members: Indices) -> int:
     """Bellman-Ford. Writes a negative cycle's owners as positions in `active`, and returns their number."""
     nodes = weights.shape[1]

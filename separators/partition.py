@@ -12,9 +12,9 @@ Magnanti, Mirchandani and Vachani, "The convex hull of two core capacitated netw
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 from separators.capacity import node_sets
 from separators.capacity.network import Graph
@@ -51,7 +51,7 @@ class Partition(MirCutset, built_in=True):
         )
 
 
-@njit(cache=True)
+@compiled
 def _leaving_either(graph: Graph, first: Flags, second: Flags) -> Indices:
     origins, destinations, amounts = graph.origins, graph.destinations, graph.amounts
     needs = np.zeros(len(first), np.int64)

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 
 __all__ = ["Subtour"]
@@ -73,7 +73,7 @@ class Subtour(bnc.Separator, bnc.LazyConstraint, built_in=True):
         return st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=6, max_size=7).map(case)
 
 
-@njit(cache=True)
+@compiled
 def _light_sets(cities: int, ends: Indices, x: Floats) -> Any:
     """Sets of cities whose leaving edges weigh less than 2, as rows of flags."""
     weight = np.zeros((cities, cities))
@@ -102,7 +102,7 @@ def _light_sets(cities: int, ends: Indices, x: Floats) -> Any:
     return sets[:found]
 
 
-@njit(cache=True)
+@compiled
 def _heavy_pair(weight: Floats, group: Indices) -> tuple[int, int]:
     """Two nodes of degree 2 joined by an edge of 1: some lightest cut leaves them together."""
     for first in range(len(group)):
@@ -113,7 +113,7 @@ def _heavy_pair(weight: Floats, group: Indices) -> tuple[int, int]:
     return -1, -1
 
 
-@njit(cache=True)
+@compiled
 def _has_degree_two(weight: Floats, first: int, second: int) -> bool:
     one, other = 0.0, 0.0
     for node in range(len(weight)):
@@ -121,7 +121,7 @@ def _has_degree_two(weight: Floats, first: int, second: int) -> bool:
     return abs(one - 2) < _SLACK and abs(other - 2) < _SLACK
 
 
-@njit(cache=True)
+@compiled
 def _last_two_of_phase(weight: Floats, group: Indices, left: int, pull: Floats) -> tuple[int, int]:
     """Visit the most attached node next. The last one's `pull` is the lightest cut between the two."""
     for node in range(len(group)):

@@ -20,9 +20,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 
 __all__ = ["MAX_SITES_PER_POINT", "WlanEqualities"]
@@ -142,7 +142,7 @@ class WlanEqualities(bnc.Separator, built_in=True):
         return cases()
 
 
-@njit(cache=True)
+@compiled
 def _subset_sums(
     pointers: Indices, masks: Indices, first: Indices, widths: Indices, slots: Indices, x: Floats, size: int
 ) -> Floats:
@@ -168,7 +168,7 @@ def _subset_sums(
     return sums
 
 
-@njit(cache=True)
+@compiled
 def _rows(
     pointers: Indices, masks: Indices, first: Indices, points: Indices, sets: Indices
 ) -> tuple[Indices, Indices, Floats]:

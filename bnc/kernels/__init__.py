@@ -6,7 +6,7 @@ from bnc.kernels.aggregation.combinations import Combinations, Method, Recipe, a
 from bnc.kernels.aggregation.derive import add_derived_cuts
 from bnc.kernels.aggregation.system import RowSystem, VariableBounds, bound_distance, is_binary, is_fractional
 from bnc.kernels.buffer import CutBuffer, add_cut
-from bnc.kernels.jit import inner, kernel
+from bnc.kernels.jit import compiled, inner, kernel
 from bnc.kernels.rounding import (
     add_down,
     add_up,
@@ -33,6 +33,7 @@ __all__ = [
     "add_down",
     "add_up",
     "bound_distance",
+    "compiled",
     "div_down",
     "div_up",
     "inner",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels.jit import compiled
 from bnc.plugins.cuts import CutBatch
 from exactlp.rationals import Floats, Indices
 
@@ -49,7 +49,7 @@ class CutBuffer(NamedTuple):
         )
 
 
-@njit(cache=True)
+@compiled
 def add_cut(
     buffer: CutBuffer, indices: Indices, coefficients: Floats, length: int, lower: float, upper: float
 ) -> bool:

@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit, typeof, types
+from numba import typeof, types
 from numba.extending import register_jitable
+
+from exactlp.jit.dispatcher import compiled
+
+__all__ = ["EPSILON", "UNDERFLOW", "allocating_kernel", "compiled", "inner", "kernel", "undispatched"]
 
 # Reference counts and wrappers for Python are most of the cost of compiling and calling a function of
 # many arrays, so only the functions that need them get them.
 _WITHOUT_COUNTS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 #: Decorates a function that Python calls, and that allocates no array.
-kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, **_WITHOUT_COUNTS)
+kernel: Callable[[Callable[..., Any]], Any] = compiled(**_WITHOUT_COUNTS)
 #: Decorates a function that only kernels call, and that allocates no array.
 inner: Callable[[Callable[..., Any]], Any] = register_jitable(**_WITHOUT_COUNTS)
 #: Decorates a function that Python calls, and that allocates arrays.
-allocating_kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, error_model="numpy")
+allocating_kernel: Callable[[Callable[..., Any]], Any] = compiled(error_model="numpy")
 
 #: Twice the largest relative error of one operation on doubles.
 EPSILON = 2.0**-52

@@ -13,8 +13,10 @@ import sys
 from typing import Any
 
 import gmpy2
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, overload
+
+from bnc.kernels.jit import compiled
 
 # Below this size the error of a product may itself underflow.
 _TINY = 1e-290
@@ -38,7 +40,7 @@ def _compiled_fma(a, b, c):  # type: ignore[no-untyped-def]  # numba compares th
     return lambda a, b, c: _llvm_fma(a, b, c)
 
 
-@njit(cache=True)
+@compiled
 def _raised(result: float, high_enough: bool, a: float, b: float) -> float:
     """An operation's result, or else the next double (Rump and others, BIT 49, 2009)."""
     if result == -math.inf:
@@ -47,7 +49,7 @@ def _raised(result: float, high_enough: bool, a: float, b: float) -> float:
     return result + min(abs(result) * _HALF_STEP + _LEAST_NORMAL, _LARGEST) * (not high_enough)
 
 
-@njit(cache=True)
+@compiled
 def sum_error(a: float, b: float) -> float:
     """The true `a + b` minus the computed one, exactly. NaN where the sum is not finite."""
     a, b = float(a), float(b)
@@ -56,26 +58,26 @@ def sum_error(a: float, b: float) -> float:
     return (a - (total - part)) + (b - part)
 
 
-@njit(cache=True)
+@compiled
 def product_error(a: float, b: float) -> float:
     """The true `a * b` minus the computed one: exact for a finite product above 1e-290 in size."""
     return _fma(a, b, -(float(a) * b))
 
 
-@njit(cache=True)
+@compiled
 def add_up(a: float, b: float) -> float:
     """The least double that is not below `a + b`."""
     total = float(a) + b
     return _raised(total, sum_error(a, b) <= 0, a, b)
 
 
-@njit(cache=True)
+@compiled
 def add_down(a: float, b: float) -> float:
     """The greatest double that is not above `a + b`."""
     return 0.0 - add_up(-a, -b)
 
 
-@njit(cache=True)
+@compiled
 def mul_up(a: float, b: float) -> float:
     """The least double that is not below `a * b`."""
     if a == 0 or b == 0:
@@ -84,13 +86,13 @@ def mul_up(a: float, b: float) -> float:
     return _raised(product, (abs(product) > _TINY) & (product_error(a, b) <= 0), a, b)
 
 
-@njit(cache=True)
+@compiled
 def mul_down(a: float, b: float) -> float:
     """The greatest double that is not above `a * b`."""
     return 0.0 - mul_up(-a, b)
 
 
-@njit(cache=True)
+@compiled
 def div_up(a: float, b: float) -> float:
     """The least double that is not below `a / b`, for a `b` other than zero."""
     quotient = float(a) / b
@@ -101,7 +103,7 @@ def div_up(a: float, b: float) -> float:
     return _raised(quotient, high_enough and min(abs(a), abs(quotient)) > _TINY, a, b)
 
 
-@njit(cache=True)
+@compiled
 def div_down(a: float, b: float) -> float:
     """The greatest double that is not above `a / b`, for a `b` other than zero."""
     return 0.0 - div_up(-a, b)

@@ -13,8 +13,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 from problems.broadband.network import Network
 
@@ -83,7 +83,7 @@ def copied(flows: Flows) -> Flows:
     return flows._replace(**{name: getattr(flows, name).copy() for name in changing})
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def balance(
     flows: Flows, capacities: Floats, margins: Floats, ceiling: float, rounds: int, lengths: Floats
 ) -> tuple[int, float, int]:
@@ -120,7 +120,7 @@ def balance(
     return UNDECIDED, need, rounds
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _add_shortest_paths(flows: Flows, lengths: Floats, negligible: float) -> float:
     """Give each demand its shortest path, and return the sum of amount times distance.
 
@@ -189,7 +189,7 @@ def _add_shortest_paths(flows: Flows, lengths: Floats, negligible: float) -> flo
     return need
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _level(flows: Flows, capacities: Floats, marks: Indices) -> None:
     """For each demand, a Newton step from each of its paths to the least overloaded one."""
     paths, hops, counts, carried, loads = flows.paths, flows.hops, flows.counts, flows.carried, flows.loads

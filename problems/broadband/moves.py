@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 
 COST, RISK = 0, 1
@@ -28,7 +28,7 @@ class Rules(NamedTuple):
     sides: Floats
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def best_neighbour(
     menu: Menu,
     choice: Indices,

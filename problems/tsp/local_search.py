@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 from problems.effort import portions
 from problems.tsp.instance import Instance
@@ -45,7 +45,7 @@ class LocalSearch(bnc.Heuristic, built_in=True):
         yield x
 
 
-@njit(cache=True)
+@compiled
 def _nearest_neighbour(distances: Floats, first: int) -> Indices:
     tour = np.arange(len(distances))
     tour[0], tour[first] = first, 0
@@ -56,7 +56,7 @@ def _nearest_neighbour(distances: Floats, first: int) -> Indices:
     return tour
 
 
-@njit(cache=True)
+@compiled
 def _improve(tour: Indices, distances: Floats, near: Indices, chances: Floats) -> None:
     """For each row of `chances`: swap two adjacent stretches, descend, and keep the better tour."""
     size, best = len(tour), np.inf
@@ -79,7 +79,7 @@ def _improve(tour: Indices, distances: Floats, near: Indices, chances: Floats) -
                 tour[k] = trial[k]
 
 
-@njit(cache=True)
+@compiled
 def _two_opt_sweep(tour: Indices, place: Indices, distances: Floats, near: Indices) -> bool:
     size, improved = len(tour), False
     for a in range(size):

@@ -7,8 +7,8 @@ bandwidth, plus what each receiver gains on its cheapest service. Subgradient st
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 from problems.wireless.problem import Problem, Services
 from problems.wireless.signals import SLACK
@@ -30,7 +30,7 @@ def bandwidth_bound(problem: Problem, services: Services, forced: Flags, target:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _least_value(
     receiver: Indices,
     emitter: Indices,

@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 
 SLACK = 1e-11
@@ -67,7 +67,7 @@ def ratios(strength: Floats, windows: Windows, useful: Floats, interfering: Floa
     return result
 
 
-@njit(cache=True)
+@compiled
 def _ratios(strength: Floats, windows: Windows, useful: Floats, interfering: Floats, result: Floats) -> None:
     size = strength.shape[1]
     after, tail, ratio = np.zeros(size + 1), np.zeros(size + 1), np.empty(size)

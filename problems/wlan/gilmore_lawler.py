@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 from gmpy2 import mpq
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Indices
 from problems.wlan.instance import compressed
 from problems.wlan.site_search import Estimate, Expired, SiteBound, Stopped
@@ -42,7 +42,7 @@ class GilmoreLawler(SiteBound, built_in=True):
         return Estimate(bound, problem.repaired(plan, liking), int(sites[clash.argmax()]))
 
 
-@njit(cache=True)
+@compiled
 def _least_cover_cost(pointers: Indices, sites: Indices, needed: Flags, slack: Indices) -> int:
     """A lower bound on the cost of covering the needed rows, by dual ascent. Uses up `slack`, the costs."""
     total = 0

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 from gmpy2 import mpq
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Indices
 from problems.wlan.site_search import Estimate, Expired, SiteBound
 
@@ -69,7 +69,7 @@ def _best_choice(halves: Indices, linear: Indices) -> tuple[int, Flags]:
     return int(supply[supply > 0].sum()), chosen
 
 
-@njit(cache=True)
+@compiled
 def _source_side(room: Indices, supply: Indices) -> Flags:
     """Send all that can go from positive to negative `supply`, along shortest paths (Dinic).
 

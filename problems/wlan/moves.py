@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 
 
@@ -40,7 +40,7 @@ class Walk(NamedTuple):
     work: Indices  # one counter, which measures effort the same way on every machine
 
 
-@njit(cache=True)
+@compiled
 def _count_crowd(land: Landscape, walk: Walk, group: int) -> int:
     words, reach = walk.words, land.reach
     for word in range(len(words)):
@@ -59,7 +59,7 @@ def _count_crowd(land: Landscape, walk: Walk, group: int) -> int:
     return total
 
 
-@njit(cache=True)
+@compiled
 def flip(land: Landscape, walk: Walk, site: int) -> float:
     """Switch one site, and return the gain."""
     on, count, crowd, keys, earnings = walk.on, walk.servers, walk.crowd, walk.key, land.earnings
@@ -84,7 +84,7 @@ def flip(land: Landscape, walk: Walk, site: int) -> float:
     return gain
 
 
-@njit(cache=True)
+@compiled
 def gains(land: Landscape, walk: Walk, sites: Indices) -> Floats:
     """What switching each of the sites alone would gain."""
     found = np.zeros(len(sites))
@@ -94,13 +94,13 @@ def gains(land: Landscape, walk: Walk, sites: Indices) -> Floats:
     return found
 
 
-@njit(cache=True)
+@compiled
 def _random_site(land: Landscape, group: int) -> int:
     first, last = land.group_pointers[group], land.group_pointers[group + 1]
     return land.group_sites[first + int(np.random.random() * (last - first))]
 
 
-@njit(cache=True)
+@compiled
 def _move(land: Landscape, walk: Walk, trail: Indices) -> tuple[int, float]:
     """Switch a site or swap two, restore the cover, and drop idle sites. `trail` lists what was switched."""
     on, count, pointers, groups = walk.on, walk.servers, land.site_pointers, land.site_groups
@@ -139,7 +139,7 @@ def _move(land: Landscape, walk: Walk, trail: Indices) -> tuple[int, float]:
     return length, gain
 
 
-@njit(cache=True)
+@compiled
 def anneal(
     land: Landscape, walk: Walk, best: Flags, scores: Floats, temperature: float, work: int, seed: int
 ) -> None:

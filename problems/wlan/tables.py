@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Indices
 
 #: Marks a choice that is ruled out. True entries stay far above `_DEAD`, and two marks do not overflow.
@@ -73,7 +73,7 @@ def _strides(sites: Sequence[int], among: Sequence[int]) -> Indices:
     return np.array([step.get(site, 0) for site in sites], dtype=np.int64)
 
 
-@njit(cache=True)
+@compiled
 def _offsets(strides: Indices) -> Indices:
     """For each subset of the strides, its sum."""
     sums = np.zeros(1 << len(strides), np.int64)
@@ -83,7 +83,7 @@ def _offsets(strides: Indices) -> Indices:
     return sums
 
 
-@njit(cache=True)
+@compiled
 def _join(target: Indices, part: Indices, strides: Indices, bottleneck: bool) -> None:
     low, high = _offsets(strides[:_LOW_BITS]), _offsets(strides[_LOW_BITS:])
     for block in range(len(high)):
@@ -94,7 +94,7 @@ def _join(target: Indices, part: Indices, strides: Indices, bottleneck: bool) ->
             into[r] = total if total > _DEAD else FORBIDDEN
 
 
-@njit(cache=True)
+@compiled
 def _maximise(entries: Indices, best: Indices, strides: Indices) -> None:
     low, high = _offsets(strides[:_LOW_BITS]), _offsets(strides[_LOW_BITS:])
     for block in range(len(high)):
@@ -104,7 +104,7 @@ def _maximise(entries: Indices, best: Indices, strides: Indices) -> None:
             into[at] = max(into[at], source[r])
 
 
-@njit(cache=True)
+@compiled
 def crowd_sizes(
     pointers: Indices, groups: Indices, weight: Indices, sites: Indices, given: Indices, lean: bool
 ) -> Indices:
@@ -137,14 +137,14 @@ def crowd_sizes(
     return sizes
 
 
-@njit(cache=True)
+@compiled
 def _add_supersets(sums: Indices, step: int) -> None:
     for start in range(0, len(sums), 2 * step):
         for r in range(np.uint64(start), np.uint64(start + step)):
             sums[r] += sums[r + np.uint64(step)]
 
 
-@njit(cache=True)
+@compiled
 def _mark_idle(sizes: Indices, idle: Flags, step: int) -> None:
     for start in range(0, len(sizes), 2 * step):
         for r in range(np.uint64(start), np.uint64(start + step)):

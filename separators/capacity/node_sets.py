@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 from separators.capacity.network import Graph
 
@@ -44,7 +44,7 @@ def scan(surplus: Floats, limit: float) -> Iterator[Flags]:
             yield (codes[at : min(count, at + (1 << 14)), None] >> np.arange(nodes) & 1).astype(np.bool_)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _flip(node: int, inside: Flags, joining: Floats, both: Floats) -> float:
     """Move a node across. `joining[v]` is what the slack gains as v joins, and loses as v leaves."""
     sign = -1.0 if inside[node] else 1.0
@@ -54,7 +54,7 @@ def _flip(node: int, inside: Flags, joining: Floats, both: Floats) -> float:
     return sign * joining[node]
 
 
-@njit(cache=True)
+@compiled
 def _scan(both: Floats, leaving: Floats, limit: float, first: int, last: int, codes: Indices) -> int:
     """The bit masks, among the Gray codes of first..last-1, of the sets with a slack below `limit`."""
     nodes = len(leaving)
@@ -76,7 +76,7 @@ def _scan(both: Floats, leaving: Floats, limit: float, first: int, last: int, co
     return count
 
 
-@njit(cache=True)
+@compiled
 def _search(
     both: Floats,
     leaving: Floats,
@@ -136,7 +136,7 @@ def _search(
     return count
 
 
-@njit(cache=True)
+@compiled
 def cut_rows(graph: Graph, sets: Flags) -> tuple[Indices, Indices]:
     """For each set, a length of 1 on the arcs that leave it, and the demand that does."""
     lengths = np.empty((len(sets), len(graph.tails)), np.uint8)

@@ -16,9 +16,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import bnc
+from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 from separators.capacity.network import Graph
 
@@ -52,7 +52,7 @@ def rounded_rows(
     return bnc.CutBatch(indptr, indices, data, lower=lower)
 
 
-@njit(cache=True)
+@compiled
 def _shift_table(graph: Graph, shares: Floats) -> Indices:
     """Row `shift - _NO_SHIFT` holds the capacity that this shift takes off each arc."""
     table = np.zeros((_MOST_RANKS - _NO_SHIFT, len(graph.tails)), np.int64)
@@ -68,7 +68,7 @@ def _shift_table(graph: Graph, shares: Floats) -> Indices:
     return table
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _rounded(value: float, divisor: float, rest: float, family: int) -> float:
     """The rounded coefficient, scaled so that the right side is ceil(D/q)."""
     whole = np.floor(value / divisor)
@@ -76,7 +76,7 @@ def _rounded(value: float, divisor: float, rest: float, family: int) -> float:
     return whole + min(1.0, part / rest if family == MIXED else part)
 
 
-@njit(cache=True)
+@compiled
 def _choose(
     graph: Graph, shares: Floats, family: int, lengths: Indices, needs: Indices
 ) -> tuple[Floats, Indices, Indices]:
@@ -145,7 +145,7 @@ def _choose(
     return scores, best_shifts, best_divisors
 
 
-@njit(cache=True)
+@compiled
 def _write(
     graph: Graph,
     shares: Floats,
