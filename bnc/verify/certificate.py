@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from bnc.model.model import Model
 
 VERDICT_FORMAT = 1
+_SCIP_HINT = (
+    ". SCIP states the model itself only after `set presolving emphasis off`,"
+    " and may read a number with an exponent, such as 8.33E-4, inexactly"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +36,9 @@ class Verdict:
     upper: Fraction | None = None
     #: The reading of the model's numbers that it speaks of, "exact" or "simplest"; None if the two agree.
     floats: str | None = None
-    #: How many derivations passed.
+    #: How many derivations passed, and how many of those were `weak` or `incomplete` and had to be completed.
     steps: int = 0
+    completed: int = 0
     #: What is wrong, and where: the step's index and name if a step is at fault, and the line.
     fault: str | None = None
     step: int | None = None
@@ -57,7 +62,8 @@ class Verdict:
             claim = f"the optimum is at least {lower}" if lower else f"the optimum is at most {upper}"
         else:
             claim = "it claims nothing about the optimum"
-        return f"verified: {claim} ({self.steps} step{'s' * (self.steps != 1)})"
+        completed = f", {self.completed} of them completed" if self.completed else ""
+        return f"verified: {claim} ({self.steps} step{'s' * (self.steps != 1)}{completed})"
 
     def to_json(self) -> dict[str, Any]:
         """The content of a `--json` file."""
@@ -83,9 +89,12 @@ def verify(
     with open_tokens(certificate) as tokens:
         problem = Problem(tokens)
         try:
-            sign, offset, floats = (1, Fraction(0), None) if model is None else _match_either(problem, model)
+            factor, offset, floats = (
+                (1, Fraction(0), None) if model is None else _match_either(problem, model)
+            )
         except Fault as fault:
-            return Verdict(valid=False, fault=f"the certificate speaks of another model: {fault}")
+            hint = _SCIP_HINT if problem.names and problem.names[0].startswith("t_") else ""
+            return Verdict(valid=False, fault=f"the certificate speaks of another model: {fault}{hint}")
         proof = Proof(tokens, problem)
         try:
             proof.check()
@@ -99,16 +108,22 @@ def verify(
                 line=proof.line,
             )
     lower, upper = (
-        None if limit is None else sign * Fraction(int(limit.numerator), int(limit.denominator)) + offset
-        for limit in (proof.lower, proof.upper)[::sign]
+        None if limit is None else _fraction(factor * limit) + offset
+        for limit in ((proof.lower, proof.upper) if factor > 0 else (proof.upper, proof.lower))
     )
     return Verdict(
-        valid=True, infeasible=proof.infeasible, lower=lower, upper=upper, floats=floats, steps=proof.steps
+        valid=True,
+        infeasible=proof.infeasible,
+        lower=lower,
+        upper=upper,
+        floats=floats,
+        steps=proof.steps,
+        completed=proof.completed,
     )
 
 
-def _match_either(problem: Problem, model: Model) -> tuple[int, Fraction, str | None]:
-    """The objective's sign and constant, and the reading in which the model is the certificate's."""
+def _match_either(problem: Problem, model: Model) -> tuple[Any, Fraction, str | None]:
+    """The objective's factor and constant, and the reading in which the model is the certificate's."""
     as_meant = model.reading("simplest")
     if as_meant is model:
         return match(problem, model), model.offset, None
@@ -119,6 +134,10 @@ def _match_either(problem: Problem, model: Model) -> tuple[int, Fraction, str | 
             return match(problem, as_meant), as_meant.offset, "simplest"
         except Fault:
             raise fault from None
+
+
+def _fraction(value: Any) -> Fraction:
+    return Fraction(int(value.numerator), int(value.denominator))
 
 
 def _text(value: Fraction | None) -> str | None:

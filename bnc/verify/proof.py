@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from bnc.verify import rules
+from bnc.verify.completion import Completer
 from bnc.verify.problem import Problem
 from bnc.verify.rules import EQUAL, GREATER, LESS, Constraint, Fault, describe, number_text
 from bnc.verify.tokens import Tokens, quoted
@@ -20,7 +21,8 @@ class Proof:
         self._cutoff: Constraint | None = None
         self.step: int | None = None
         self.name: str | None = None
-        self.steps = 0
+        self._completer = Completer(problem)
+        self.steps = self.completed = 0
         tokens.section("RTP")
         self.line = tokens.line
         if (kind := tokens.word()) not in ("infeas", "range"):
@@ -90,7 +92,10 @@ class Proof:
             terms, sense, side, _ = claimed = problem.read_constraint()
             known[index] = last = Constraint(terms, sense, side, self._justify(index, claimed))
             proved = proved or (not last.assumptions and last.implies(goal))
-            if (last_use := tokens.word()) != "-1":
+            self._completer.learn(last)
+            if (last_use := tokens.word()) == "}":  # as in the format's own example of weak steps
+                last_use = tokens.word()
+            if last_use != "-1":
                 expiring[max(index, *tokens.integers([last_use]))].append(index)
             tokens.skip_at_line_end("global")  # SCIP marks its global bounds so
             for finished in expiring.pop(index, ()):
@@ -98,7 +103,7 @@ class Proof:
             self.steps += 1
         if (extra := tokens.label()) is not None:
             raise tokens.error(f"{quoted(extra)} follows the last of the {count} steps that DER announces")
-        if not proved:
+        if not proved and not self._completer.follows_from_bounds(goal):
             raise Fault(self._unproved(last, goal))
 
     def _unproved(self, last: Constraint | None, goal: Constraint) -> str:
@@ -132,19 +137,51 @@ class Proof:
 
     def _combination(self, index: int, claimed: Constraint, rounding: bool) -> frozenset[int]:
         tokens = self._tokens
-        if (length := tokens.word()) in ("weak", "incomplete"):
-            raise Fault(f"it is marked {length}, so its multipliers are not all there: viprcomp adds them")
+        length = tokens.word()
+        if length == "incomplete":
+            found, source = self._completer.incomplete(claimed, self._active(index)), "its completion gives"
+        elif length == "weak":
+            bounds = self._local_bounds(index)
+            found = self._completer.weak(self._sum(index, tokens.word()), claimed, bounds)
+            source = "its completion gives"
+        else:
+            found, source = self._sum(index, length), "its multipliers give"
+        if rounding:
+            found = rules.rounded(found, claimed.sense, self._problem.integers)
+        self._require(found, claimed, source)
+        self.completed += length in ("weak", "incomplete")
+        return found.assumptions
+
+    def _sum(self, index: int, length: str) -> Constraint:
+        tokens = self._tokens
         if (count := tokens.integers([length])[0]) > index:
             raise Fault(f"it combines {count} constraints, and only {index} come before it")
         indices, multipliers = tokens.pairs(count)
         tokens.expect("}")
         if len(set(indices)) < count:
             raise Fault("it lists one constraint twice")
-        found = rules.combine(indices, self._premises(index, indices), multipliers)
-        if rounding:
-            found = rules.rounded(found, claimed.sense, self._problem.integers)
-        self._require(found, claimed, "its multipliers give")
-        return found.assumptions
+        return rules.combine(indices, self._premises(index, indices), multipliers)
+
+    def _active(self, index: int) -> list[Constraint]:
+        """The constraints that an incomplete step lists."""
+        indices: dict[int, None] = {}
+        while (word := self._tokens.word()) != "}":
+            indices[self._tokens.integers([word])[0]] = None
+            if len(indices) > index:
+                raise Fault(f"it lists more constraints than the {index} that come before it")
+        return self._premises(index, list(indices))
+
+    def _local_bounds(self, index: int) -> list[Constraint]:
+        """The constraints that a weak step lists as bounds. Its own account of them is ignored."""
+        tokens = self._tokens
+        tokens.expect("{")
+        if (count := tokens.integer()) > 2 * len(self._problem.names):
+            raise tokens.error(f"{count} bounds are more than the {len(self._problem.names)} variables have")
+        words = tokens.take(4 * count)
+        if wrong := set(words[::4]) - {"L", "U"}:
+            raise tokens.error(f"expected L or U, not {quoted(min(wrong))}")
+        tokens.expect("}")
+        return self._premises(index, tokens.integers(words[2::4]))
 
     def _unsplit(self, index: int, claimed: Constraint) -> frozenset[int]:
         indices = self._tokens.integers(self._tokens.take(4))

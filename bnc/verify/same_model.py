@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 from gmpy2 import mpq
@@ -23,22 +23,22 @@ if TYPE_CHECKING:
 Labelled = tuple[str, Constraint]
 
 
-def match(problem: Problem, model: Model) -> int:
-    """Raises `Fault` at the first difference. Returns -1 if the certificate negates the objective, else 1."""
+def match(problem: Problem, model: Model) -> Any:
+    """The factor from the certificate's objective to the model's. Raises `Fault` at the first difference."""
     names = problem.names
     if len(names) != model.num_variables:
         raise Fault(f"it has {len(names)} variables, and the model {model.num_variables}")
-    positions = {name: j for j, name in enumerate(names)}
-    by_name = positions.keys() == set(model.variable_names)
-    place = [positions[name] for name in model.variable_names] if by_name else list(range(len(names)))
+    place = _places(names, model.variable_names)
     if differing := problem.integers ^ set(itertools.compress(place, model.integer)):
         raise Fault(f"{names[min(differing)]} is integer in only one of the two")
 
-    sign = 1 if problem.maximize == model.maximize else -1
-    cost = {j: sign * c for j, c in zip(place, model.exact.cost.tolist(), strict=True) if c}
-    if cost != problem.objective:
-        j = min(j for j in place if cost.get(j) != problem.objective.get(j))
-        raise Fault(f"the objectives differ in their sense, or in the cost of {names[j]}")
+    cost = {j: c for j, c in zip(place, model.exact.cost.tolist(), strict=True) if c}
+    shared = min(cost.keys() & problem.objective.keys(), default=None)
+    factor = mpq(1) if shared is None else abs(cost[shared] / problem.objective[shared])
+    if problem.maximize != model.maximize:
+        factor = -factor
+    if unequal := {j for j in place if cost.get(j, 0) != factor * problem.objective.get(j, 0)}:
+        raise Fault(f"the objectives differ in their sense, or in the cost of {names[min(unequal)]}")
 
     stated = _limits(zip(problem.labels, problem.constraints, strict=True), problem.integers)
     wanted = _limits(_constraints(model, place), problem.integers)
@@ -49,7 +49,20 @@ def match(problem: Problem, model: Model) -> int:
         for key, (limit, label, constraint) in ours.items():
             if key not in theirs or theirs[key][0] < limit:
                 raise Fault(template.format(f"{label} ({rules.describe(constraint, names)})"))
-    return sign
+    return factor
+
+
+def _places(stated: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Where each of the model's variables stands in the certificate.
+
+    Any one-to-one match is safe, as all else is compared. SCIP puts t_ before each name, and _ for a blank.
+    """
+    positions = {name: j for j, name in enumerate(stated)}
+    for prefix in ("", "t_"):
+        names = [prefix + name.replace(" ", "_") for name in wanted]
+        if len(positions) == len(names) and positions.keys() == set(names):
+            return [positions[name] for name in names]
+    return list(range(len(stated)))
 
 
 def _constraints(model: Model, place: list[int]) -> Iterator[Labelled]:

@@ -98,8 +98,15 @@ def test_other_spellings_pass(check, content):
         (("lin 2 4 1 1 1", "lin 2 4 1 6 1"), "high", "does not come before"),
         (("lin 2 4 1 1 1", "lin 2 4 1 7 1"), "high", "does not come before"),
         (("lin 2 4 1 1 1", "lin 3 4 1 1 1/2 1 1/2"), "high", "twice"),
-        (("lin 2 4 1 1 1", "lin weak { 0 } 2 4 1 1 1"), "high", "viprcomp"),
-        (("lin 2 4 1 1 1", "lin incomplete 4"), "high", "viprcomp"),
+        (("lin 2 4 1 1 1", "lin weak { 0 } 1 1 1"), "high", "completion gives x + y >= 0"),
+        (("lin 2 4 1 1 1", "lin weak { 0 } 1 4 2"), "high", "needs an upper bound on x"),
+        (("lin 2 4 1 1 1", "lin weak { 1 L 0 3 2 } 0"), "high", "does not imply"),
+        (("lin 2 4 1 1 1", "lin weak { 1 L 0 6 2 } 0"), "high", "does not come before"),
+        (("lin 2 4 1 1 1", "lin incomplete 3"), "high", "completion gives x + y >= 3/2"),
+        (("lin 2 4 1 1 1", "lin incomplete 4", "high G", "high L"), "high", "no limit"),
+        (("lin 2 4 1 1 1", "lin incomplete 4", "high G", "high E"), "high", "no limit"),
+        (("rnd 1 2 1/2", "lin incomplete 4"), "both", "open assumption"),
+        (("rnd 1 2 1/2", "lin weak { 1 L 0 4 2 } 0"), "both", "open assumption"),
         (("high G 2", "high E 2"), "high", "does not imply"),
         (("high G 2", "high L 2"), "high", "does not imply"),
         (("low G 2", "low G 3"), "low", "does not imply"),
@@ -137,6 +144,37 @@ def test_a_fault_is_found_at_its_step(check, changes, step, cause):
     if step:
         assert text.splitlines()[verdict.line - 1].startswith(step)
         assert verdict.step == verdict.line - 11
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ("lin 2 4 1 1 1", "lin weak { 0 } 1 4 1"),
+        ("lin 2 4 1 1 1 }", "lin weak { 2 L 0 4 2 U 0 3 1 } 1 1 999/1000 } }"),
+        ("lin 2 4 1 1 1", "lin incomplete 4"),
+        ("rnd 1 2 1/2", "rnd incomplete"),
+        ("high G 2 OBJ { lin 2 4 1 1 1", "high G 1 0 { lin incomplete 3 4", "uns 5 3 6 4", "lin 1 5 1"),
+    ],
+)
+def test_unfinished_steps_are_completed(check, changes):
+    assert str(check(edit(PROOF, *changes))) == "verified: the optimum is 2 (5 steps, 1 of them completed)"
+
+
+def test_an_incomplete_step_may_be_an_equation_or_a_contradiction(check):
+    head = "VER 1.1 VAR 2 x y INT 0 OBJ min 0 CON 2 0 a G 1 2 0 1 1 1 b L {} 2 0 2 1 2 RTP {} SOL 0 DER 1 "
+    equation = head.format(2, "range -inf inf") + "s E {} 2 0 3 1 3 {{ lin incomplete }} -1"
+    assert check(equation.format(3)) and not check(equation.format(2))
+    contradiction = "s G 1 0 { lin incomplete } -1"
+    assert check(head.format(1, "infeas") + contradiction).infeasible
+    assert not check(head.format(2, "infeas") + contradiction)
+
+
+def test_the_last_step_may_be_left_out_where_global_bounds_give_the_claim(check):
+    text = "VER 1.0 VAR 2 x y INT 1 0 OBJ min 2 0 2 1 -1 CON 2 2 a G 1 1 0 2 b L 3 1 1 1 RTP range -1 inf "
+    text += "SOL 0 DER 1 up G 1 1 0 1 { rnd 1 0 1/2 } 2 global"
+    assert check(text).lower == -1
+    assert not check(edit(text, "rnd 1 0 1/2", "asm"))
+    assert not check(edit(text, "range -1", "range -1/2"))
 
 
 def test_a_missing_branch_leaves_its_assumption_open(check):
@@ -231,6 +269,7 @@ def test_no_truncated_file_passes(check):
         ({"offset": "1/3"}, Fraction(7, 3)),
         ({"maximize": True, "cost": [-1, -1], "offset": 5}, 3),
         ({"variable_names": "ab"}, 2),
+        ({"cost": ["0.7", "0.7"], "offset": 1}, Fraction(12, 5)),
         ({"matrix": [["-0.2", "-0.2"]], "row_lower": -math.inf, "row_upper": "-0.3"}, 2),
         ({"matrix": [[0, 0], [1, 1], [4, 4]], "row_lower": [-1, 1, 6], "row_upper": math.inf}, 2),
         ({"lower": "-1/2"}, 2),
@@ -245,7 +284,8 @@ def test_the_same_model_in_another_form_passes(check, changes, optimum):
     "changes",
     [
         {"cost": [1, 2]},
-        {"cost": [2, 2]},
+        {"cost": [-1, -1]},
+        {"cost": [0, 0]},
         {
             "cost": [1, 1, 0],
             "matrix": [[2, 2, 0]],
@@ -270,8 +310,9 @@ def test_another_model_is_rejected(check, changes):
     assert "another model" in check(PROOF, model=model(**changes)).fault
 
 
-def test_variables_are_matched_by_name_and_a_range_as_two_rows(check):
-    text = "VER 1.0 VAR 2 y x INT 0 OBJ max 1 0 -1 CON 2 0 a L 2 2 0 1 1 2 b G 1/2 2 0 1/2 1 1 "
+@pytest.mark.parametrize("names", ["y x", "t_y t_x"])
+def test_variables_are_matched_by_name_and_a_range_as_two_rows(check, names):
+    text = f"VER 1.0 VAR 2 {names} INT 0 OBJ max 1 0 -1 CON 2 0 a L 2 2 0 1 1 2 b G 1/2 2 0 1/2 1 1 "
     text += "RTP range -2 inf SOL 1 s 1 0 2 DER 0"
     ranged = bnc.Model([0, 1], [[2, 1]], 1, 2, lower=-math.inf, variable_names="xy")
     verdict = check(text, model=ranged)
