@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bnc.shadowing import share_names as _share_names
+
 if TYPE_CHECKING:
     from bnc.errors import DebugSolutionError, InputError, Notice
     from bnc.io import read, write
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
     from bnc.solving import solve
 
 __version__ = "0.1.0"
+
+_share_names()
 
 __all__ = [
     "REJECT",

@@ -16,6 +16,7 @@ from types import ModuleType
 
 from bnc.errors import InputError, Notice
 from bnc.plugins.kinds import Plugin, Separator
+from bnc.shadowing import share_names
 
 
 @cache
@@ -31,6 +32,7 @@ def separator_names() -> list[str]:
 def plugin_class(reference: str) -> type[Plugin]:
     """The class behind a registered separator's name, or behind `FILE.py:Class`."""
     if reference in _entry_points():
+        share_names()
         try:
             found = _entry_points()[reference].load()
         except Exception as error:

@@ -116,6 +116,10 @@ def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType) and is_importable(value):
+            return NotImplemented  # by name, even below a user's module that shares the name of our package
+        if isinstance(value, ModuleType):
+            return self.dispatch_table[ModuleType](value)
         special = _special(value)
         return super().reducer_override(value) if special is NotImplemented else special
 
