@@ -18,12 +18,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from bnc.errors import InputError, Notice
+from bnc.installation import ANSWER_SECONDS, check_cluster
 
 __all__ = ["connect"]
 
 MAX_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 180
+_CLOSING_SECONDS = 2
 # Dask opens an HTTP port even without a dashboard: keep it on loopback, and give it nothing to serve.
 _NO_DASHBOARD: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
 _CONFIG = {
@@ -37,6 +39,10 @@ _CONFIG = {
 }
 
 
+class UnreachableError(InputError):
+    """No scheduler is there."""
+
+
 @contextmanager
 def connect(
     workers: int | None = None, scheduler: Any = None, *, preload: Sequence[str] = ()
@@ -44,7 +50,8 @@ def connect(
     """A Dask `Client`: of a new local cluster of `workers` processes, or of `scheduler`.
 
     `scheduler` is an address or a `Client`. What is started here is closed here; a given client stays open.
-    New workers import the modules in `preload` as they start.
+    New workers import the modules in `preload` as they start. A cluster with another bnc, Dask or Python
+    is refused.
     """
     if (workers is None) == (scheduler is None):
         raise InputError("give either a number of workers or a scheduler, and not both")
@@ -59,17 +66,43 @@ def connect(
 
         if isinstance(scheduler, distributed.Client):
             client = scheduler
+            if client.status != "running":
+                raise UnreachableError("the Dask client is closed, or has lost its scheduler")
         elif isinstance(scheduler, str):
-            try:
-                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(f"{scheduler}: cannot reach a Dask scheduler there ({error})") from None
+            client = stack.enter_context(_client_of(scheduler))
         else:
             raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
+        if workers is None:
+            check_cluster(client)
         if not client.nthreads():
-            warnings.warn("the Dask cluster has no workers yet: waiting for one", Notice, stacklevel=3)
+            warnings.warn("the Dask cluster has no workers yet", Notice, stacklevel=3)
         with client.as_current():  # for `distributed.wait` and its like; the user's default client stays
             yield client
+
+
+@contextmanager
+def _client_of(address: str) -> Iterator[Any]:
+    import dask
+    import distributed
+    from distributed.versions import VersionMismatchWarning
+
+    seconds = min(
+        ANSWER_SECONDS, dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VersionMismatchWarning)  # what matters of it is refused later
+            client = distributed.Client(address, timeout=seconds, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UnreachableError(f"{address}: cannot reach a Dask scheduler there ({error})") from None
+    except Exception as error:
+        cause = f"the scheduler does not answer as Dask {distributed.__version__} would ({error!r})"
+        raise InputError(f"{address}: {cause}; install the same Dask everywhere") from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError):  # a lost scheduler never confirms
+            client.close(timeout=_CLOSING_SECONDS)
 
 
 @contextmanager

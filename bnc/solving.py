@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -65,11 +66,11 @@ def solve(
         if chosen.use_lp:
             compile_all_on_first_run(clock)
         if chosen.certificate is None:
-            return job.keep(_run(model, everyone, start, chosen, clock))
+            return _run(job, model, everyone, start, chosen, clock)
         from bnc.certificates.certify import certify, refuse_what_has_no_proof
 
         refuse_what_has_no_proof(everyone, Path(chosen.certificate))
-        result = job.keep(_run(model, everyone, start, chosen, clock))
+        result = _run(job, model, everyone, start, chosen, clock)
         return job.keep(certify(result, everyone, chosen, clock))
 
 
@@ -98,7 +99,9 @@ def _is_checkpoint_of(path: Path, model: Model, plugins: list[Plugin]) -> bool:
         return False  # resuming says what is wrong
 
 
-def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock) -> Result:
+def _run(
+    job: Job, model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock
+) -> Result:
     is_parallel = settings.workers is not None or settings.scheduler is not None
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
@@ -107,5 +110,15 @@ def _run(model: Model, plugins: list[Plugin], start: Any, settings: Settings, cl
     for saver in savers:
         saver.search = search
     resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))
-    result = run(search, start, resume, None if recipe is None else parallel.Coordinator(search, recipe).run)
-    return replace(result, floats=settings.floats or SIMPLEST)
+    floats = settings.floats or SIMPLEST
+    with ExitStack() as contexts:
+        explore = None if recipe is None else parallel.Coordinator(search, recipe, contexts).run
+        try:
+            return job.keep(replace(run(search, start, resume, explore), floats=floats))
+        except Exception:
+            # The incumbent has passed its check. The tree may have lost nodes, so it gives no bound.
+            if (incumbent := search.primal.incumbent) is not None:
+                found = Result(status="interrupted", objective=incumbent.objective, incumbent=incumbent)
+                spent = replace(found, nodes=search.limits.nodes, work=search.limits.work)
+                job.keep(replace(spent, seconds=clock.elapsed(), model=model, floats=floats))
+            raise

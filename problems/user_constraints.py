@@ -105,7 +105,8 @@ class LazyRows(bnc.Propagator, bnc.BranchingRule, built_in=True):
         return None
 
     def _learn(self, node: bnc.Node) -> None:
-        fresh, self._seen = node.lazy_rows[self._seen :], len(node.lazy_rows)
+        fresh = node.lazy_rows[self._seen :]
+        self._seen += len(fresh)
         if rows := [row for cut in fresh for row in _whole_rows(cut, node.model)]:
             rows = self._rows = [*self._rows, *rows][-_MOST_ROWS:]
             self._owners = np.repeat(np.arange(len(rows)), [len(row.indices) for row in rows])

@@ -18,8 +18,8 @@ from bnc.cli.command import BAD_INPUT
 from bnc.cli.main import main as run_command
 from bnc.cli.results import finish
 from bnc.kernels.compilation import watch_compilation
+from bnc.shipping import unpack
 from bnc.studies.parts import flag_value, made_for
-from bnc.studies.shipping import unpack
 
 
 def main() -> int:

@@ -33,6 +33,13 @@ class Plugin:
     def setup(self, model: Model) -> None:
         """Called once before each search."""
 
+    def trusts_checkpoint(self, plugins: Sequence[str], rigorous: bool) -> bool:
+        """Whether this search may go on with the tree of one that had plug-ins of these names.
+
+        `rigorous` is that search's `bound_rigorous`. On False, only its incumbent is taken.
+        """
+        return True
+
 
 def is_built_in(plugin: Plugin) -> bool:
     """Whether a plug-in ships with bnc, whose own tests then vouch for its rows and bounds."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 
-from bnc.figures import relative_gap
+from bnc.figures import bound_text, relative_gap
 from bnc.model.model import Model
 from bnc.plugins.kinds import Event, Listener
 from exactlp.rationals import nearest_float
@@ -13,6 +13,7 @@ from exactlp.rationals import nearest_float
 _ROW = "{:>8} {:>10} {:>9} {:>6} {:>16} {:>16} {:>8}  {}"
 _HEADER = _ROW.format("seconds", "nodes", "open", "cuts", "bound", "incumbent", "gap", "").rstrip()
 _LINES_PER_HEADER = 25
+_DIGITS = 10
 
 
 class ProgressTable(Listener, built_in=True):
@@ -20,7 +21,7 @@ class ProgressTable(Listener, built_in=True):
     node_event_seconds = 0.2
 
     def setup(self, model: Model) -> None:
-        self._lines = 0
+        self._lines, self._maximize = 0, model.maximize
         self._last = {"round": -math.inf, "incumbent": -math.inf, "node": -math.inf}
         print(repr(model).strip("<>"), file=sys.stderr, flush=True)
 
@@ -42,8 +43,8 @@ class ProgressTable(Listener, built_in=True):
             event.nodes,
             event.open_nodes,
             event.cuts,
-            _figure(event.bound),
-            _figure(objective),
+            bound_text(event.bound, self._maximize, _DIGITS) if math.isfinite(event.bound) else "-",
+            f"{objective + 0.0:.{_DIGITS}g}" if math.isfinite(objective) else "-",
             f"{gap:.2%}" if gap < 100 else "-",
             remarks.get(event.kind, ""),
         )
@@ -51,7 +52,3 @@ class ProgressTable(Listener, built_in=True):
             print(_HEADER, file=sys.stderr)
         self._lines += 1
         print(line.rstrip(), file=sys.stderr, flush=True)
-
-
-def _figure(value: float) -> str:
-    return f"{value + 0.0:.10g}" if math.isfinite(value) else "-"

@@ -25,6 +25,7 @@ from bnc.search.primal.checker import Finding, SolutionChecker
 from bnc.search.primal.incumbents import UnboundedError
 from bnc.search.tree.queue import TreeNode
 from bnc.settings import Settings
+from bnc.signals import is_interruption
 
 
 def assemble(model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock) -> Search:
@@ -65,26 +66,28 @@ def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> 
 def run(
     search: Search,
     start: Any,
-    resume: Callable[[], None] | None = None,
+    resume: Callable[[], bool] | None = None,
     explore: Callable[[], None] | None = None,
 ) -> Result:
-    """`resume` takes the place of opening the root, and `explore` that of the search's own loop."""
+    """`resume` says whether it has replaced the root, and `explore` takes the place of the search's loop."""
     search.tree.add(TreeNode())
     unbounded = False
     try:
-        if resume is not None:
-            resume()
+        is_resumed = resume is not None and resume()
         search.events.announce("start")
         if start is not None:
             search.clock.breakable = True
             _offer_start(search, start)
             search.clock.breakable = False
-        if resume is None:
+        if not is_resumed:
             search.root.open()
         (explore or search.loop.run)()
     except UnboundedError:
         unbounded = True
-    except KeyboardInterrupt:
+    except BaseException as error:
+        search.clock.breakable = False
+        if not is_interruption(error):
+            raise
         search.clock.interrupt()
     search.clock.breakable = False
     return _result(search, unbounded)

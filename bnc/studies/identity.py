@@ -22,8 +22,9 @@ from typing import Any
 
 from gmpy2 import mpq, mpz
 
+from bnc import shipping
 from bnc.model.model import Model
-from bnc.studies import inputs, shipping
+from bnc.studies import inputs
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, Fraction, mpq, mpz}
 _CODE_PARTS = ("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable")

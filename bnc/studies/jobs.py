@@ -24,6 +24,7 @@ from typing import Any, NamedTuple
 
 from bnc.cluster import single_threaded
 from bnc.errors import InputError
+from bnc.installation import Installation, run_checked
 from bnc.io import write
 from bnc.studies import inputs
 from bnc.studies.objects import Objects
@@ -232,7 +233,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, finished: Callable[[Job, Re
                 task = replace(job, objects=None), contents, None, _parcel(job)
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    out[client.submit(execute, *task, pure=False)] = job
+                    out[client.submit(run_checked, Installation.here(), execute, *task, pure=False)] = job
             try:
                 done = distributed.wait(list(out), timeout=2, return_when="FIRST_COMPLETED").done
             except TimeoutError:

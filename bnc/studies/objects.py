@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from bnc import shipping
 from bnc.errors import InputError
 from bnc.plugins.kinds import Plugin
 from bnc.plugins.registry import plugin_class, separator_names
-from bnc.studies import shipping
 from bnc.studies.identity import Identity
 from bnc.studies.parts import Instance, Setting, keywords_of, needs_data
 

@@ -122,7 +122,10 @@ def _run(args: Namespace) -> int:
 def _report(args: Namespace, design: Design) -> int:
     stages = [
         {"levels": stage.levels, "inherited_cuts": stage.inherited_cuts}
-        | {key: stage.result.to_json()[key] for key in ("status", "objective", "bound", "nodes", "seconds")}
+        | {
+            key: stage.result.to_json()[key]
+            for key in ("status", "objective", "bound", "nodes", "work", "seconds")
+        }
         for stage in design.stages
     ]
     return _finish(

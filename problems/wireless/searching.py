@@ -79,7 +79,7 @@ class Search:
         if (
             share > 1
             and settings.get("progress")
-            and not any(map(settings.get, ("time_limit", "node_limit")))
+            and not any(map(settings.get, ("time_limit", "node_limit", "work_limit")))
         ):
             advice = (
                 "a proof may be out of reach at this size: --time-limit or Ctrl-C gives the best plan so far"
@@ -120,7 +120,7 @@ class Search:
         return plan, result
 
     def by_stages(self, plan: Plan | None) -> Design:
-        """Each stage gets an equal part of the time and nodes left. A resumed search is in the last."""
+        """Each stage gets an equal part of the time, nodes and work left. A resumed search is in the last."""
         job, sets = self._job, stage_steps(self._problem)
         if self._constrained and len(sets) > 1:
             notice = (
@@ -171,6 +171,8 @@ class Search:
         changes: dict[str, Any] = {"share": 1 / parts}
         if (nodes := self._settings.get("node_limit")) is not None:
             changes["node_limit"] = max(0, nodes - sum(stage.result.nodes for stage in before)) // parts
+        if (work := self._settings.get("work_limit")) is not None:
+            changes["work_limit"] = max(0, work - sum(stage.result.work for stage in before)) / parts
         if parts > 1:
             changes |= dict.fromkeys(_LAST_STAGE_ONLY)
             if saver is not None:
@@ -212,14 +214,15 @@ class _Named(bnc.Separator, built_in=True):
 
 
 def _over_stages(stages: list[Stage]) -> bnc.Result:
-    """The last stage's result, with the nodes and the cuts of all."""
+    """The last stage's result, with the nodes, the work and the cuts of all."""
     result = stages[-1].result
     separators: dict[str, PluginStatistics] = {}
     for stage in stages:
         for name, figures in stage.result.separators.items():
             before = astuple(separators.get(name, PluginStatistics()))
             separators[name] = PluginStatistics(*map(sum, zip(before, astuple(figures), strict=True)))
-    return replace(result, nodes=sum(stage.result.nodes for stage in stages), separators=separators)
+    nodes, work = sum(stage.result.nodes for stage in stages), sum(stage.result.work for stage in stages)
+    return replace(result, nodes=nodes, work=work, separators=separators)
 
 
 def verified(plan: Plan) -> Plan:

@@ -50,7 +50,8 @@ def test_both_load_in_any_order(python, script):
 
 
 def test_an_error_in_their_file_reaches_each_import(python):
-    script = "import bnc\nfor _ in 'ab':\n try: from separators import x\n except ZeroDivisionError: print('failed')"
+    attempt = "try: from separators import x\nexcept ZeroDivisionError: print('failed')\n"
+    script = f"import bnc\n{attempt}{attempt}"
     assert python("main.py", main=script, separators="1 / 0") == ["failed"] * 2
 
 

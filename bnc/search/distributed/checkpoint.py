@@ -70,8 +70,8 @@ class Checkpointer(kinds.Listener, built_in=True):
         self._due = started + max(_LEAST_INTERVAL, 20 * (time.perf_counter() - started))
 
 
-def resume(search: Search, path: Path) -> None:
-    """Put a new search where the stored one was."""
+def resume(search: Search, path: Path) -> bool:
+    """Put a new search where the stored one was. False if a plug-in lets it take the incumbent only."""
     state, primal = _read(path, search), search.primal
     if state.incumbent is not None:
         judgement = search.checker.judge(state.incumbent, math.inf, as_given=True, polish=False)
@@ -80,6 +80,13 @@ def resume(search: Search, path: Path) -> None:
                 f"{path}: the checkpoint is of another problem: its incumbent is infeasible here"
             )
         primal.improve(state.incumbent, judgement.value)
+    for caller in search.plugins.callers:
+        with caller as plugin:
+            is_trusted = plugin.trusts_checkpoint(state.plugin_names, state.standing.rigorous)
+        if not is_trusted:
+            cause = "its search has dropped nodes that this one needs, so only its incumbent is taken"
+            warnings.warn(f"{path}: {cause}", Notice, stacklevel=1)
+            return False
     if primal.exact and not state.standing.rigorous:
         raise InputError(f"{path}: this search has trusted floating point, so it cannot go on in exact mode")
     if not primal.beats(state.standing.given_up):
@@ -93,6 +100,7 @@ def resume(search: Search, path: Path) -> None:
     search.limits.node_limit += state.nodes
     if not restore(search, state):
         search.tree.drain()
+    return True
 
 
 def _problem_digest(search: Search) -> str:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-import queue
 import sys
-import sysconfig
 import uuid
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from bnc.cluster import connect
-from bnc.errors import InputError
+from bnc import shipping
+from bnc.cluster import UnreachableError, connect
+from bnc.errors import InputError, Notice
 from bnc.model.model import Model
 from bnc.plugins import kinds
 from bnc.search.build import Search
 from bnc.search.distributed.state import Frontier, Standing, capture
+from bnc.search.distributed.tasks import ClusterLostError, Tasks
 from bnc.search.distributed.worker import Report, Setup, Slice, search_slice
 from bnc.search.tree.queue import TreeNode
 from bnc.settings import Settings
@@ -27,67 +28,98 @@ _SLICE_SECONDS = 1.0
 _SHORT_SLICE_SECONDS = 0.1
 _LAST_CALL_SECONDS = 0.3
 
+#: The schedulers that have answered once. One of them that fails later has died, and is no typing error.
+_reached: set[str] = set()
+
 
 def pack(model: Model, plugins: Sequence[Any], settings: Settings) -> bytes:
     """Everything that a worker needs. Plug-ins that are not installed travel with their source's code."""
-    try:
-        import cloudpickle
-    except ImportError:
-        raise InputError("workers and schedulers need Dask: pip install 'bnc-framework[cluster]'") from None
     others = tuple(kind for kind in kinds.KINDS if kind is not kinds.Listener)
     travelling = [plugin for plugin in plugins if isinstance(plugin, others)]
-    installed = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-    modules = {
-        sys.modules.get(type(plugin).__module__) for plugin in travelling if not kinds.is_built_in(plugin)
-    }
+    homes = filter(None, {sys.modules.get(type(plugin).__module__) for plugin in travelling})
     alone = replace(settings, progress=False, checkpoint=None, resume=None, workers=None, scheduler=None)
-    with ExitStack() as stack:
-        for module in modules:
-            if module is not None and not (getattr(module, "__file__", None) or "").startswith(installed):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return bytes(cloudpickle.dumps((model, travelling, alone)))
-        except Exception as error:
-            raise InputError(f"the plug-ins cannot be sent to workers: {error}") from error
+    try:
+        return shipping.pack((model, travelling, alone), filter(shipping.is_users, homes), ())
+    except Exception as error:
+        raise InputError(f"the plug-ins cannot be sent to workers: {error}") from error
 
 
 class Coordinator:
-    def __init__(self, search: Search, recipe: bytes) -> None:
-        self._search, self._recipe = search, recipe
-        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    """Runs a search with workers for as long as there are any, and else in this process.
+
+    `contexts` closes the connection. A given scheduler is checked at once, before there is work to lose.
+    """
+
+    def __init__(self, search: Search, recipe: bytes, contexts: ExitStack) -> None:
+        self._search, self._recipe, self._contexts = search, recipe, contexts
         self._node_budgets: dict[Any, float] = {}
         self._batch = 1
+        self._client = None if search.settings.scheduler is None else self._connect()
+
+    def _connect(self) -> Any:
+        settings, clock = self._search.settings, self._search.clock
+        name = str(getattr(settings.scheduler, "id", settings.scheduler))
+        try:
+            clock.breakable = True
+            client = None
+            if not clock.interrupted:
+                connection = connect(settings.workers, settings.scheduler, preload=["bnc.solving"])
+                client = self._contexts.enter_context(connection)
+            clock.breakable = False
+        except KeyboardInterrupt:
+            clock.interrupt()
+            return None
+        except UnreachableError as error:
+            if name not in _reached:
+                raise
+            _go_on_alone(str(error))
+            return None
+        finally:
+            clock.breakable = False
+        if settings.scheduler is not None and client is not None:
+            _reached.add(name)
+        return client
 
     def run(self) -> None:
-        search, settings = self._search, self._search.settings
-        with connect(settings.workers, settings.scheduler, preload=["bnc.solving"]) as client:
+        search = self._search
+        client = self._connect() if search.settings.scheduler is None else self._client
+        if client is not None:
             search.loop.run(pause=lambda: len(search.tree) > 1)
             search.tree.interrupt_plunge()
-            if not search.tree or search.limits.reached():
-                return
-            state = replace(capture(search), frontier=Frontier.of([]), incumbent=None)
-            setup = client.submit(Setup, uuid.uuid4().hex, self._recipe, state, pure=False)
-            try:
-                self._share(client, setup)
-            finally:
-                client.cancel([setup, *search.tree.lent])
-                search.tree.recall()
+            if search.tree and not search.limits.reached():
+                try:
+                    with Tasks(client) as tasks:
+                        self._share(tasks)
+                except ClusterLostError as error:
+                    _go_on_alone(str(error))
+                finally:
+                    search.tree.recall()
+        search.loop.run()
 
-    def _share(self, client: Any, setup: Any) -> None:
-        tree = self._search.tree
-        threads, counted_at = 1, -math.inf
-        while tree and not self._search.limits.reached():
-            if (now := self._search.clock.elapsed()) > counted_at + _SLICE_SECONDS:  # workers come and go
-                threads, counted_at = max(1, sum(client.nthreads().values())), now
-            while len(tree.lent) < threads and self._lend(client, setup, threads):
+    def _share(self, tasks: Tasks) -> None:
+        search, tree = self._search, self._search.tree
+        state = replace(capture(search), frontier=Frontier.of([]), incumbent=None)
+        setup = tasks.store(Setup(uuid.uuid4().hex, self._recipe, state))
+        while tree and not search.limits.reached():
+            if not (threads := tasks.threads):
+                self._search_a_slice_here(tasks)
+            while len(tree.lent) < threads and self._lend(tasks, setup, threads):
                 pass
-            self._collect(0.1)
-        last_call = self._search.clock.elapsed() + _LAST_CALL_SECONDS
-        while tree.lent and self._collect(max(0.0, last_call - self._search.clock.elapsed())):
+            self._collect(tasks, 0.1 if tree.lent else 0)
+        last_call = search.clock.elapsed() + _LAST_CALL_SECONDS
+        while tree.lent and self._collect(tasks, max(0.0, last_call - search.clock.elapsed())):
             pass
 
-    def _lend(self, client: Any, setup: Any, threads: int) -> bool:
+    def _search_a_slice_here(self, tasks: Tasks) -> None:
+        search = self._search
+        tasks.cancel()
+        search.tree.recall()
+        self._node_budgets.clear()
+        end = search.clock.elapsed() + _SLICE_SECONDS
+        search.loop.run(pause=lambda: search.clock.elapsed() > end)
+        search.tree.interrupt_plunge()
+
+    def _lend(self, tasks: Tasks, setup: Any, threads: int) -> bool:
         search, tree = self._search, self._search.tree
         unspent = search.limits.node_limit - search.limits.nodes - sum(self._node_budgets.values())
         budget = math.inf if search.limits.node_limit == math.inf else math.ceil(unspent / threads)
@@ -101,22 +133,18 @@ class Coordinator:
             _SLICE_SECONDS if tree.waiting >= threads else _SHORT_SLICE_SECONDS,
             search.clock.seconds_left(),
             budget,
+            (search.limits.work_limit - search.limits.work) / threads,
         )
-        future = client.submit(search_slice, setup, task, pure=False)
-        tree.lent[future], self._node_budgets[future] = nodes, 0 if budget == math.inf else budget
-        future.add_done_callback(self._done.put)
+        key = tasks.submit(search_slice, setup, task)
+        tree.lent[key], self._node_budgets[key] = nodes, 0 if budget == math.inf else budget
         return True
 
-    def _collect(self, seconds: float) -> bool:
-        try:
-            future = self._done.get(timeout=seconds) if self._search.tree.lent else self._done.get_nowait()
-        except queue.Empty:
-            return False
-        future = next(lent for lent in self._search.tree.lent if lent.key == future.key)
-        self._merge(future, future.result())
-        return True
+    def _collect(self, tasks: Tasks, seconds: float) -> bool:
+        if (finished := tasks.next_finished(seconds)) is not None:
+            self._merge(*finished)
+        return finished is not None
 
-    def _merge(self, future: Any, report: Report) -> None:
+    def _merge(self, key: str, report: Report) -> None:
         search = self._search
         if report.incumbent is not None:
             search.incumbents.adopt(report.incumbent, "worker")
@@ -124,7 +152,7 @@ class Coordinator:
         returned: list[TreeNode] = report.frontier.nodes()
         for node in returned:
             search.tree.add(node)
-        del search.tree.lent[future], self._node_budgets[future]
+        del search.tree.lent[key], self._node_budgets[key]
         self._batch = max(1, self._batch * 3 // 4) if returned else min(2 * self._batch, 10_000)
         search.limits.nodes += report.nodes
         search.plugins.add_statistics(report.statistics)
@@ -132,3 +160,7 @@ class Coordinator:
         search.effort.seconds += report.lp_seconds
         search.checker.seconds += report.checker_seconds
         search.events.announce("node", "slice")
+
+
+def _go_on_alone(cause: str) -> None:
+    warnings.warn(f"{cause}; the search goes on in this process", Notice, stacklevel=1)

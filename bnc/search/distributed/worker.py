@@ -6,12 +6,12 @@ A task depends on its arguments alone, so Dask may run it again elsewhere when a
 from __future__ import annotations
 
 import math
-import pickle
 import threading
 import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from bnc import shipping
 from bnc.kernels.compilation import watch_compilation
 from bnc.result import PluginStatistics
 from bnc.search.build import Search
@@ -38,6 +38,7 @@ class Slice(NamedTuple):
     seconds: float
     time_limit: float
     node_limit: float
+    work_limit: float
 
 
 class Report(NamedTuple):
@@ -69,6 +70,7 @@ def search_slice(setup: Setup, task: Slice) -> Report:
     search.limits.nodes, search.limits.node_limit = 0, task.node_limit
     search.clock.restart(task.time_limit)
     work = search.limits.work_without_nodes
+    search.limits.work_limit = work + task.work_limit
     end = time.perf_counter() + task.seconds
     with watch_compilation(search.clock.extend, announce=False):
         search.loop.run(pause=lambda: search.limits.nodes > 0 and time.perf_counter() > end)
@@ -88,7 +90,7 @@ def search_slice(setup: Setup, task: Slice) -> Report:
 
 
 def _build(setup: Setup) -> tuple[Search, bool]:
-    model, plugins, settings = pickle.loads(setup.recipe)  # from the client, over Dask's own channel
+    model, plugins, settings = shipping.unpack(setup.recipe)  # from the client, over Dask's own channel
     search = assemble(model, plugins, replace(settings, time_limit=None, work_limit=None), Clock())
     # Two workers' dual reductions could each rely on the solutions that the other drops.
     search.presolver.dual_fixing, search.root.may_drop_tree = None, False

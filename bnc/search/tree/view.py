@@ -139,6 +139,10 @@ class SearchNode(Node):
         return self._deadline.expired()
 
     @property
+    def deadline(self) -> Deadline:
+        return self._deadline
+
+    @property
     def work(self) -> float:
         return self._limits.work
 

@@ -1,4 +1,4 @@
-"""Sending models and plug-ins to a run's process, through a pipe.
+"""Sending models and plug-ins to a study's run, or to a worker.
 
 The user's own functions and classes travel with their code, as they are in memory. Installed packages are
 imported on the other side.
@@ -23,7 +23,7 @@ from typing import Any
 
 import cloudpickle
 
-_HOME = Path(__file__).parents[2]
+_HOME = Path(__file__).parents[1]
 _OWN_PACKAGES = ("bnc", "exactlp", "problems", "separators")
 _LRU_CACHE = type(functools.cache(len))
 # cloudpickle's list of the modules that go by value is global.
@@ -138,7 +138,7 @@ def pack(value: Any, modules: Iterable[ModuleType], jitable: Iterable[FunctionTy
 
 
 def unpack(parcel: bytes) -> Any:
-    """Only for what the study's own process has just packed: unpickling runs code."""
+    """Only for what the process that started this work has just packed: unpickling runs code."""
     from numba.extending import overload
 
     value, jitable = pickle.loads(parcel)
