@@ -22,6 +22,8 @@ class Settings:
     work_limit: float | None = None
     #: Stop when the bound is within this fraction of the incumbent's value.
     gap: float = 1e-6
+    #: Also stop when the bound is within this much of the incumbent's value.
+    absolute_gap: float = 0.0
     seed: int = 0
     #: Stop after the root's cuts and heuristics.
     root_only: bool = False
@@ -59,7 +61,8 @@ class Settings:
         self._require("root_rounds", numbers.Integral, "a whole number, 0 or more", optional=True)
         self._require("seed", numbers.Integral, "a whole number, 0 or more")
         self._require("gap", numbers.Real, "a number, 0 or more")
-        if math.isinf(self.gap):
+        self._require("absolute_gap", numbers.Real, "a number, 0 or more")
+        if math.isinf(self.gap) or math.isinf(self.absolute_gap):
             raise InputError("gap must be finite")
         if self.floats not in (None, "simplest", "exact"):
             raise InputError(f"floats must be 'simplest' or 'exact', not {self.floats!r}")

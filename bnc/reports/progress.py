@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from typing import TextIO
 
 from bnc.figures import bound_text, relative_gap
 from bnc.model.model import Model
@@ -20,10 +21,13 @@ class ProgressTable(Listener, built_in=True):
     name = "progress"
     node_event_seconds = 0.2
 
+    def __init__(self, stream: TextIO | None = None) -> None:
+        self._stream = stream
+
     def setup(self, model: Model) -> None:
         self._lines, self._maximize = 0, model.maximize
         self._last = {"round": -math.inf, "incumbent": -math.inf, "node": -math.inf}
-        print(repr(model).strip("<>"), file=sys.stderr, flush=True)
+        print(repr(model).strip("<>"), file=self._stream or sys.stderr, flush=True)
 
     def notify(self, event: Event) -> None:
         if event.kind == "start":
@@ -49,6 +53,6 @@ class ProgressTable(Listener, built_in=True):
             remarks.get(event.kind, ""),
         )
         if self._lines % _LINES_PER_HEADER == 0:
-            print(_HEADER, file=sys.stderr)
+            print(_HEADER, file=self._stream or sys.stderr)
         self._lines += 1
-        print(line.rstrip(), file=sys.stderr, flush=True)
+        print(line.rstrip(), file=self._stream or sys.stderr, flush=True)

@@ -81,7 +81,7 @@ class Search:
         model, objective, lazies = problem.model, problem.objective, plugins.of(kinds.LazyConstraint)
         backend = highs.backend(settings.lp_backend) if settings.use_lp else None
         self.effort = effort = effort or Effort()
-        self.primal = primal = PrimalBound(objective, settings.gap, settings.exact)
+        self.primal = primal = PrimalBound(objective, settings.gap, settings.exact, settings.absolute_gap)
         start = problem.lower, problem.upper, model.integer, objective.cost
         self.domain = domain = CheckedDomain(debug, primal.needs, *start) if debug else Domain(*start)
         self.lp = lp = LinearRelaxation(domain, objective, backend, clock, effort)

@@ -18,9 +18,10 @@ _GAP_FLOOR = 1e-4
 class PrimalBound:
     """The incumbent and the cutoff that follows from it. Objective values are in minimisation form."""
 
-    def __init__(self, objective: Objective, gap: float, exact: bool) -> None:
+    def __init__(self, objective: Objective, gap: float, exact: bool, absolute_gap: float = 0.0) -> None:
         self.objective = objective
         self._gap = 0.0 if exact else min(gap, 1.0)
+        self._absolute_gap = 0.0 if exact else absolute_gap
         self.exact = exact
         self.incumbent: Candidate | None = None
         self.value: Rational = math.inf
@@ -59,6 +60,8 @@ class PrimalBound:
         value, within_gap = nearest_float(self.value), math.inf
         if self._gap and math.isfinite(value):
             within_gap = value - 0.999 * self._gap * (abs(value) or _GAP_FLOOR * objective.unit)
+        if self._absolute_gap and math.isfinite(value):
+            within_gap = min(within_gap, value - 0.999 * self._absolute_gap)
         self.cutoff = min(self._nothing_better_above, within_gap)
 
     def beats(self, bound: float) -> bool:

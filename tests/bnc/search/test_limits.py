@@ -125,3 +125,15 @@ def test_the_progress_table_is_plain_lines(capsys):
     assert not shown.out
     assert "incumbent" in shown.err and shown.err.split()[-3:] == ["23", "23", "0.00%"]
     assert not set("\r\x1b") & set(shown.err)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_an_absolute_gap_stops_the_search_early_and_bounds_the_loss(sense):
+    rng = np.random.default_rng(3)
+    weights, worth = rng.integers(20, 90, (4, 25)), rng.integers(2000, 9000, 25)
+    sides = {"row_upper": weights.sum(axis=1) // 2, "upper": 1, "integer": True}
+    model = bnc.Model(sense * worth, weights, **sides, maximize=sense > 0, offset=10**6)
+    full, early = bnc.solve(model, gap=0), bnc.solve(model, gap=0, absolute_gap=3000)
+    assert early.status == "optimal" and early.work < full.work
+    assert sense * early.objective <= sense * full.objective <= sense * early.bound
+    assert abs(early.bound - early.objective) <= 3000
