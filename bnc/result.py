@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gmpy2 import mpq
 
+from bnc.errors import InputError
 from bnc.figures import bound_text, relative_gap
 
 if TYPE_CHECKING:
@@ -108,10 +109,18 @@ class Result:
 
     @property
     def values(self) -> dict[str, Fraction] | None:
-        """The exact solution, by variable name."""
+        """The exact solution, by name or by variable."""
+        from bnc.model.values import ValuesByName
+
         if self.incumbent is None or self.model is None:
             return None
-        return dict(zip(self.model.variable_names, self.incumbent.values, strict=True))
+        return ValuesByName(zip(self.model.variable_names, self.incumbent.values, strict=True))
+
+    def value(self, of: Any) -> Any:
+        """The exact value of a variable or an expression, or those of a list, dict or array of them."""
+        if self.incumbent is None:
+            raise InputError(f"there is no solution to take a value from: the status is {self.status}")
+        return self.incumbent.value(of)
 
     @property
     def gap(self) -> float:

@@ -17,7 +17,7 @@ from bnc.kernels.compilation import watch_compilation
 from bnc.model.choice import announce_reading
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
-from bnc.plugins.kinds import LazyConstraint, Plugin, Separator
+from bnc.plugins.kinds import LazyConstraint, Plugin
 from bnc.plugins.registry import select_separators
 from bnc.reports.progress import ProgressTable
 from bnc.result import Result
@@ -33,16 +33,17 @@ from exactlp import highs
 def solve(
     model: Model,
     *,
-    separators: str | Iterable[str | Separator] | None = None,
+    separators: Any = None,
     plugins: Iterable[Plugin] = (),
     start: Any = None,
     **settings: Any,
 ) -> Result:
     """Solve a model by branch and cut. Any solution returned holds in rational arithmetic.
 
-    `separators` lists the cut families, as registered names or as instances; None takes the default
-    ones. `plugins` adds plug-ins of any kind. `start` is a solution to begin with, as a vector or by
-    name. The other keywords are the fields of `bnc.Settings`. Ctrl-C returns the best result so far.
+    `separators` lists the cut families, as registered names, instances or plain functions; "default" stands
+    for the default ones. `plugins` adds plug-ins of any kind. `start` is a solution to begin with: a vector,
+    or a dict by name or by variable. The other keywords are the fields of `bnc.Settings`.
+    Ctrl-C returns the best result so far.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -78,7 +79,7 @@ def _reading(model: Model, plugins: list[Plugin], settings: Settings) -> str:
     """The reading asked for, or else that of the checkpoint to resume, or else the mode's."""
     floats = settings.floats or (EXACT if settings.exact else SIMPLEST)
     other = EXACT if floats == SIMPLEST else SIMPLEST
-    if settings.resume is None or model.reading(other) is model:
+    if settings.resume is None or not model.is_ambiguous:
         return floats
     if not _is_checkpoint_of(Path(settings.resume), model.reading(other), plugins):
         return floats

@@ -11,6 +11,7 @@ import numpy as np
 from gmpy2 import mpq
 from scipy import sparse
 
+from exactlp.arithmetic import sum_groups
 from exactlp.rationals import Flags, Indices, Rational, Rationals
 
 
@@ -141,8 +142,5 @@ def _add_repeats(keys: Indices, values: Rationals) -> tuple[Indices, Rationals]:
     """Sum the values of equal neighbouring keys."""
     if not (keys[1:] == keys[:-1]).any():
         return keys, values
-    distinct, starts, counts = np.unique(keys, return_index=True, return_counts=True)
-    repeated = np.flatnonzero(counts > 1)
-    sums = [sum(values[k] for k in range(starts[g], starts[g] + counts[g])) for g in repeated]
-    starts[repeated] = len(values) + np.arange(len(repeated))
-    return distinct, Rationals.concatenate([values, Rationals.of(sums)]).take(starts)
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[starts], sum_groups(values, np.append(starts, len(keys)))

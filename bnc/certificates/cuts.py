@@ -14,7 +14,7 @@ from bnc.certificates.system import System, relaxed_goal
 from bnc.plugins.cuts import Cut, CutBatch, Rounding, Split
 from bnc.plugins.kinds import Separator
 from bnc.plugins.node import Node
-from bnc.search.dispatch.calls import Caller, each
+from bnc.search.dispatch.calls import Caller
 from exactlp.rationals import Floats, Rational, rational
 
 _CUTS_PER_ROUND = 30
@@ -69,7 +69,7 @@ class CutDeriver:
     def _proposals(self, node: Node) -> Iterator[Proposal]:
         for caller in (c for c in self._separators if self._failures_in_a_row[c.name] < _PATIENCE):
             with caller.call(node) as separator:
-                output = [caller.check_cut(cut) for cut in each(separator.separate(node), Cut | CutBatch)]
+                output = caller.cuts(separator.separate(node))
             for cut in (cut for item in output for cut in (item if isinstance(item, CutBatch) else [item])):
                 dense = np.bincount(cut.indices, cut.coefficients.floats, len(node.x))
                 norm = float(np.linalg.norm(dense))

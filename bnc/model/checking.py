@@ -103,14 +103,14 @@ def check_solution(
         repaired_objective=None if repaired is None else _objective(model, repaired),
         unbounded=status == "unbounded",
         floats=floats,
-        reading_matters=model is not given,
+        reading_matters=given.is_ambiguous,
     )
 
 
 def _fitting_reading(model: Model, point: list[Rational], claim: Fraction | None) -> str:
     """As written, if the point is feasible only so, or feasible so with the very objective claimed."""
     as_meant = model.reading(SIMPLEST)
-    if as_meant is model or _violations(model, point):
+    if not model.is_ambiguous or _violations(model, point):
         return SIMPLEST
     fits_claim = claim == _objective(model, point) != _objective(as_meant, point)
     return EXACT if fits_claim or _violations(as_meant, point) else SIMPLEST

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -13,8 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from bnc.errors import InputError
+from bnc.model.arrays import ExpressionArray, Numbers
+from bnc.model.expressions import Comparison, Linear, Namespace, Variable
 from bnc.model.matrices import MatrixReadings
-from bnc.model.readings import EXACT, Readings, require_reading
+from bnc.model.readings import EXACT, SIMPLEST, Readings, require_reading, written
+from bnc.model.values import ByVariable
 from exactlp import Program, Rationals
 from exactlp.rationals import Flags, Floats, fraction
 
@@ -50,8 +55,12 @@ class Model:
     Numbers may be ints, fractions, decimal strings or doubles, and a single number stands for a whole
     vector. A model never changes. `exact` holds the data as written, with the cost as given; the
     attributes of the same names on the model are the nearest doubles. By default a solve works on
-    `reading("simplest")`, in which the double 0.1 is 1/10.
+    `reading("simplest")`, in which the double 0.1 is 1/10. A builder passes its variables as `namespace`.
     """
+
+    #: How the doubles in plug-ins' expressions are read: "exact" only in a model from `reading("exact")`.
+    floats = SIMPLEST
+    _last_fitting: Namespace | None = None
 
     def __init__(
         self,
@@ -68,6 +77,7 @@ class Model:
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
         name: str = "model",
+        namespace: Namespace | None = None,
     ) -> None:
         costs = _vector("cost", cost, None)
         columns = len(costs)
@@ -87,6 +97,7 @@ class Model:
         self.integer: Flags = _flags(integer, columns)
         self.maximize = bool(maximize)
         self.name = name
+        self.namespace = namespace
         self._variable_names = _names("variable", variable_names, columns)
         self._row_names = _names("row", row_names, rows.shape[0])
 
@@ -130,19 +141,27 @@ class Model:
             "variable_names": self._variable_names,
             "row_names": None if "matrix" in changes else self._row_names,
             "name": self.name,
+            "namespace": self.namespace,
         }
-        return Model(**(arguments | changes))
+        changed = Model(**(arguments | changes))
+        changed.floats = self.floats
+        return changed
 
     def reading(self, floats: str) -> Model:
         """The model with its numbers as meant ("simplest") or as written ("exact"), and no other reading.
 
-        It is this model itself if the two readings agree.
+        It is this model itself if the two readings agree, and `floats` is its own.
         """
         require_reading(floats)
-        return self.replace(**self.readings.reading(floats)) if self._is_ambiguous else self
+        if not self.is_ambiguous and floats == self.floats:
+            return self
+        read = self.replace(**self.readings.reading(floats)) if self.is_ambiguous else copy.copy(self)
+        read.floats = floats
+        return read
 
     @cached_property
-    def _is_ambiguous(self) -> bool:
+    def is_ambiguous(self) -> bool:
+        """Whether some number's two readings differ."""
         return any(vector.differing().any() for vector in self.readings.vectors())
 
     def relaxation(self) -> Program:
@@ -202,12 +221,53 @@ class Model:
             raise InputError(f"the model has no variable {name!r}")
         return self._positions[name]
 
-    def point(self, values: Mapping[str, Any] | Sequence[Any] | Floats, floats: str = EXACT) -> Rationals:
-        """Exact values in the variables' order, from a vector or by name; a name left out is zero."""
+    def resolve(self, thing: Any) -> Any:
+        """Another tool's variable, expression or constraint as bnc's own, and anything else as it is.
+
+        Raises `InputError` for an expression over the variables of another model.
+        """
+        if not isinstance(thing, Linear | Comparison):
+            return thing if self.namespace is None else self.namespace.translate(thing)
+        namespace = thing.namespace
+        if namespace is not self.namespace and namespace is not self._last_fitting:
+            for theirs, ours in zip(namespace.names, self._variable_names or (), strict=False):
+                if theirs != ours:
+                    raise InputError(
+                        f"these variables belong to another model, "
+                        f"which has {theirs!r} where this one has {ours!r}"
+                    )
+            self._last_fitting = namespace
+        return thing
+
+    def by_variable(self, vector: Floats) -> Floats:
+        """A view of a vector that lists and arrays of variables can index, if the model has a builder."""
+        return vector if self.namespace is None else vector.view(ByVariable)
+
+    def _entries(self, key: Any, value: Any) -> Iterable[tuple[int, Any]]:
+        """The positions and values that one item of a dict sets."""
+        key = key if isinstance(key, str) else self.resolve(key)
+        if isinstance(key, ExpressionArray):
+            try:
+                return zip(
+                    key.index.ravel().tolist(), Numbers.of(value).spread(key.shape).tolist(), strict=True
+                )
+            except ValueError as error:
+                raise InputError(f"the values for an array of shape {key.shape}: {error}") from None
+        if isinstance(key, Variable | int | np.integer):
+            return [(operator.index(key), value)]
+        return [(self.index(key), value)]
+
+    def point(self, values: Mapping[Any, Any] | Sequence[Any] | Floats, floats: str = EXACT) -> Rationals:
+        """Exact values in the variables' order, from a vector or from a dict; what a dict leaves out is zero.
+
+        Its keys are names, positions, variables, or arrays of variables.
+        """
         if isinstance(values, Mapping):
             entries: list[Any] = [0.0] * self.num_variables
-            for name, value in values.items():
-                entries[self.index(name)] = value
+            for column, value in (entry for item in values.items() for entry in self._entries(*item)):
+                if not 0 <= column < len(entries):
+                    raise InputError(f"the model has no variable at position {column}")
+                entries[column] = written(value) if floats == EXACT else value
             values = entries
         point = _vector("a point", values, None, exactly=floats == EXACT).meant
         if len(point) != self.num_variables:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
@@ -15,7 +16,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from bnc.errors import InputError
-from exactlp import Rationals
+from exactlp import Rationals, arithmetic
 from exactlp.rationals import Flags, Floats, Indices, Rational, rational
 
 #: The values of the setting `floats`: numbers as meant, and as written.
@@ -177,6 +178,21 @@ class Readings:
         return cls._of_mixed(entries)
 
     @classmethod
+    def given(cls, values: Any) -> Readings:
+        """As `of`, for a user's numbers: raises `InputError`."""
+        try:
+            return cls.of(values)
+        except ValueError as error:
+            raise InputError(re.sub(r"^entry \d+: ", "", str(error))) from None
+
+    @classmethod
+    def full(cls, size: int, value: Number) -> Readings:
+        """`size` times the same number."""
+        if type(value) is int and abs(value) <= 2**53:
+            return cls(Rationals(np.full(size, float(value))))
+        return cls.given([value]).take(np.zeros(size, dtype=np.intp))
+
+    @classmethod
     def _of_doubles(cls, exact: Rationals) -> Readings:
         simplest = read_doubles(exact.floats).values
         return cls(exact, None if simplest.residue is None and simplest == exact else simplest)
@@ -220,6 +236,27 @@ class Readings:
 
     def map(self, function: Callable[[Rationals], Rationals]) -> Readings:
         return Readings(function(self.written), None if self.meant is self.written else function(self.meant))
+
+    def _pair(self, operation: Callable[[Rationals, Rationals], Rationals], other: Readings) -> Readings:
+        is_plain = self.meant is self.written and other.meant is other.written
+        try:
+            first = operation(self.written, other.written)
+            return Readings(first, None if is_plain else operation(self.meant, other.meant))
+        except ValueError as error:
+            raise InputError(str(error).partition(": ")[2]) from None
+
+    def __add__(self, other: Readings) -> Readings:
+        return self._pair(arithmetic.add, other)
+
+    def __mul__(self, other: Readings) -> Readings:
+        return self._pair(arithmetic.multiply, other)
+
+    def __neg__(self) -> Readings:
+        return self.map(operator.neg)
+
+    def sum_groups(self, pointers: Indices) -> Readings:
+        """The sum of each group of entries `pointers[k]:pointers[k + 1]`."""
+        return self.map(lambda vector: arithmetic.sum_groups(vector, pointers))
 
     def take(self, positions: Any) -> Readings:
         return self.map(lambda vector: vector.take(positions))

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,8 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from exactlp import Rationals
-from exactlp.rationals import Flags, Floats, Indices, Rational, rational
+from bnc.model.arrays import ConstraintArray
+from bnc.model.expressions import Comparison, Constraint, Linear
+from bnc.model.model import Model
+from bnc.model.readings import EXACT, Readings, meant, read_doubles, written
+from bnc.model.values import positions_of
+from exactlp import RationalMatrix, Rationals
+from exactlp.rationals import Flags, Floats, Indices, Rational, nearest_float, rational
 
 
 class Split(NamedTuple):
@@ -47,13 +51,19 @@ class Cut:
     def __init__(
         self,
         indices: Any,
-        coefficients: Any,
+        coefficients: Any = None,
         *,
         lower: Any = -math.inf,
         upper: Any = math.inf,
         local: bool = False,
         derivation: Split | Rounding | None = None,
     ) -> None:
+        if coefficients is None:
+            raise TypeError(
+                "a Cut takes indices and coefficients. A constraint is a cut as it stands: "
+                "`yield x + y <= 1`, "
+                "or `yield (x + y <= 1).local()`"
+            )
         if not isinstance(derivation, Split | Rounding | None):
             raise TypeError(f"a derivation is a bnc.Split or a bnc.Rounding, not {derivation!r}")
         self.derivation = derivation
@@ -168,10 +178,79 @@ class Rows:
         return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self), self.num_variables))
 
 
+def as_cuts(output: Any, model: Model, also: tuple[Any, ...] = ()) -> Iterator[Any]:
+    """The cuts and batches in what a plug-in yielded or returned, in any of the forms that it may use.
+
+    Those are a `Cut`, a `CutBatch`, a constraint or an array of them, another tool's constraint, None, and
+    lists or generators of all these. The objects in `also` pass as they are.
+    """
+    if isinstance(output, Cut | CutBatch) or any(output is other for other in also):
+        yield output
+    elif isinstance(item := model.resolve(output), Constraint):
+        yield _cut_of(item, model.floats)
+    elif isinstance(item, ConstraintArray):
+        yield from _cuts_of(item, model)
+    elif isinstance(item, Iterable) and not isinstance(item, Linear | str | Mapping):
+        for part in item:
+            yield from as_cuts(part, model, also)
+    elif item is not None:
+        raise TypeError(
+            f"expected a bnc.Cut or a constraint such as `x + y <= 1`, and got {item!r}{_hint(item)}"
+        )
+
+
+def _hint(item: Any) -> str:
+    if isinstance(item, bool | np.bool_):
+        return (
+            ": that comparison held numbers only. Compare the variables themselves, not `node.value(x)` "
+            "or `node.x[j]`; `builder.sum` keeps an empty sum an expression"
+        )
+    return ": compare it with its side, as in `yield x.sum() <= 1`" if isinstance(item, Linear) else ""
+
+
+def _read(values: Readings, constraint: Comparison, floats: str) -> Rationals:
+    """Exact arithmetic on rounded doubles gives long fractions that only look exact.
+
+    So, unless numbers count as written, each goes back to a double, which is read as a `Cut`'s doubles are.
+    """
+    if floats == EXACT or not constraint.has_doubles:
+        return values.written
+    return read_doubles(values.meant.floats).values
+
+
+def _cut_of(constraint: Constraint, floats: str) -> Cut:
+    expression, sides = constraint.expression, constraint.sides()
+    if expression.has_blocks:
+        indices, coefficients = expression.flat()
+    else:
+        terms = expression.merged()
+        indices, coefficients = np.array(list(terms), dtype=np.int64), Readings.given(list(terms.values()))
+    if floats == EXACT or not constraint.has_doubles:
+        lower, upper = map(written, sides)
+    else:
+        lower, upper = read_doubles(np.array([nearest_float(meant(side)) for side in sides])).values.tolist()
+    values = _read(coefficients, constraint, floats)
+    return Cut(indices, values, lower=lower, upper=upper, local=constraint.is_local)
+
+
+def _cuts_of(constraints: ConstraintArray, model: Model) -> Iterator[Cut | CutBatch]:
+    """One batch if doubles hold all the numbers, and else a cut for each row."""
+    forms, *sides = constraints.rows()
+    data, lower, upper = (_read(part, constraints, model.floats) for part in (forms.coefficients, *sides))
+    rows = RationalMatrix.from_entries((forms.size, model.num_variables), forms.owners(), forms.columns, data)
+    local = constraints.is_local
+    if not any(part.inexact().any() for part in (rows.values, lower, upper)):
+        yield CutBatch(
+            rows.indptr, rows.indices, rows.values.floats, lower=lower.floats, upper=upper.floats, local=local
+        )
+        return
+    for k in range(forms.size):
+        terms = slice(rows.indptr[k], rows.indptr[k + 1])
+        yield Cut(rows.indices[terms], rows.values.take(terms), lower=lower[k], upper=upper[k], local=local)
+
+
 def _whole_numbers(what: str, values: Any) -> Indices:
-    array = np.asarray(values if isinstance(values, np.ndarray) else list(values))
-    if array.dtype == object and all(hasattr(entry, "__index__") for entry in array.flat):
-        array = np.array([operator.index(entry) for entry in array.flat])  # a ModelBuilder's variables
+    array = np.asarray(positions_of(values))
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise ValueError(f"a cut's {what} must be a flat sequence of integers")
     return array.astype(np.int64)

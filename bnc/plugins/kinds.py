@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import abc
 import enum
+import inspect
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from bnc.errors import InputError
+from bnc.model.arrays import ExpressionArray
+from bnc.model.expressions import Comparison, Linear
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut, CutBatch
+from bnc.model.values import positions_of
+from bnc.plugins.cuts import Cut, CutBatch, as_cuts
 from bnc.plugins.node import Candidate, Node
+from exactlp.rationals import float_above, float_below
 
 
 class Plugin:
@@ -55,7 +64,39 @@ class Separator(Plugin, abc.ABC):
     default: bool = False
 
     @abc.abstractmethod
-    def separate(self, node: Node) -> Iterable[Cut | CutBatch] | None: ...
+    def separate(self, node: Node) -> Iterable[Any] | None:
+        """Yield cuts: each a `Cut`, a `CutBatch`, a constraint such as `x + y <= 1`, or an array of them."""
+
+
+class FunctionSeparator(Separator):
+    """A plain function of a node, as a separator with the function's name."""
+
+    def __init__(self, function: Callable[[Node], Any]) -> None:
+        self.function = function
+        try:
+            inspect.signature(function).bind(None)
+        except TypeError:
+            raise InputError(f"a function that separates takes one argument: def {self.name}(node)") from None
+        except ValueError:  # it has no signature to check
+            pass
+
+    @property
+    def _original(self) -> Any:
+        return self.function.func if isinstance(self.function, partial) else self.function
+
+    @property
+    def name(self) -> str:
+        """The function's name."""
+        return getattr(self._original, "__name__", type(self._original).__name__)
+
+    def separate(self, node: Node) -> Any:
+        """What the function gives."""
+        return self.function(node)
+
+
+def defining_module(plugin: Plugin) -> str:
+    """The name of the module that holds a plug-in's code."""
+    return (plugin._original if isinstance(plugin, FunctionSeparator) else type(plugin)).__module__
 
 
 class Verdict(enum.Enum):
@@ -72,7 +113,7 @@ class LazyConstraint(Plugin, abc.ABC):
     fingerprint: str = ""
 
     @abc.abstractmethod
-    def check(self, candidate: Candidate) -> Iterable[Cut | CutBatch | Verdict] | None:
+    def check(self, candidate: Candidate) -> Iterable[Any] | None:
         """Yield rows that the candidate violates, or nothing to accept it.
 
         Where no row can say it, yield `REJECT`: no solution has these values of the integer variables.
@@ -94,11 +135,50 @@ class Heuristic(Plugin, abc.ABC):
 
 
 class Tighten(NamedTuple):
-    """New bounds for one variable, as doubles. Crossed bounds say that the node is empty."""
+    """New bounds for one variable, or for an array of them. Crossed bounds say that the node is empty."""
 
-    variable: int
-    lower: float = -math.inf
-    upper: float = math.inf
+    variable: Any
+    lower: Any = -math.inf
+    upper: Any = math.inf
+
+
+def as_changes(output: Any, model: Model) -> Iterator[Tighten]:
+    """The bound changes in what a plug-in gave, each on one variable.
+
+    It may give a `Tighten`, constraints on one variable each such as `x[3] <= 0`, None, and lists of these.
+    """
+    if isinstance(output, Tighten):
+        variable, lower, upper = output
+        if type(variable) is int:
+            yield output
+        elif isinstance(variable := model.resolve(variable), ExpressionArray | list):
+            parts = np.broadcast_arrays(positions_of(variable), np.asarray(lower), np.asarray(upper))
+            yield from map(Tighten, *(part.ravel().tolist() for part in parts))
+        else:
+            yield Tighten(positions_of(variable), lower, upper)
+    elif isinstance(item := model.resolve(output), Comparison):
+        for cuts in as_cuts(item, model):
+            yield from map(_as_change, cuts if isinstance(cuts, CutBatch) else [cuts])
+    elif isinstance(item, Iterable) and not isinstance(item, Linear | str):
+        for part in item:
+            yield from as_changes(part, model)
+    elif item is not None:
+        raise TypeError(f"expected a bnc.Tighten or a bound such as `x <= 0`, and got {item!r}")
+
+
+def _as_change(cut: Cut) -> Tighten:
+    if len(cut.indices) != 1 or not (factor := cut.coefficients[0]):
+        raise TypeError(
+            "a bound is a constraint on one variable, such as `x <= 0`: yield any other row "
+            "from a separator, "
+            "or branch on it with Child([], rows=[x + y <= 1])"
+        )
+    sides = (
+        side * math.copysign(1, factor) if isinstance(side, float) else side / factor
+        for side in (cut.lower, cut.upper)
+    )
+    lower, upper = sides if factor > 0 else reversed(list(sides))
+    return Tighten(int(cut.indices[0]), float_below(lower), float_above(upper))
 
 
 class Propagator(Plugin, abc.ABC):

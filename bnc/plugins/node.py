@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bnc.model.model import Model
+from bnc.model.readings import SIMPLEST
+from bnc.model.values import evaluate
 from bnc.plugins.cuts import Cut, Rows
 from exactlp import Deadline, Rationals
 from exactlp.rationals import Flags, Floats, Indices, fraction
@@ -30,11 +32,22 @@ class Candidate:
 
     exact: Rationals
     objective: Fraction
+    model: Model | None = field(default=None, repr=False)
 
     @property
     def x(self) -> Floats:
         """The nearest doubles; exact for integer variables up to 2**53."""
-        return self.exact.floats
+        return self.exact.floats if self.model is None else self.model.by_variable(self.exact.floats)
+
+    @property
+    def floats(self) -> str:
+        """How `value` reads the doubles in an expression: as the search does."""
+        return SIMPLEST if self.model is None else self.model.floats
+
+    def value(self, of: Any) -> Any:
+        """The exact value of a variable or an expression, or those of a list, dict or array of them."""
+        resolve = (lambda thing: thing) if self.model is None else self.model.resolve
+        return evaluate(of, resolve, lambda linear: linear.value(self))
 
     @cached_property
     def values(self) -> tuple[Fraction, ...]:
@@ -106,6 +119,11 @@ class Node(abc.ABC):
     def x(self) -> Floats:
         """The relaxation's optimum. Reading it where `has_point` is false raises an error."""
 
+    def value(self, of: Any) -> Any:
+        """The value at `x` of a variable or an expression, or those of a list, dict or array of them."""
+        x = np.asarray(self.x)
+        return evaluate(of, self.model.resolve, lambda linear: linear.at(x))
+
     @property
     @abc.abstractmethod
     def has_point(self) -> bool:
@@ -171,7 +189,7 @@ class Node(abc.ABC):
     @property
     def reduced_costs(self) -> Floats | None:
         duals = self.duals
-        return None if duals is None else self.model.cost - duals @ self.rows.matrix
+        return None if duals is None else self.model.by_variable(self.model.cost - duals @ self.rows.matrix)
 
     @property
     def basic(self) -> Flags | None:

@@ -1,4 +1,4 @@
-"""Finding plug-ins: by registered name, or as `FILE.py:Class`."""
+"""Finding plug-ins: by registered name, as `FILE.py:Class`, or as a plain function."""
 
 from __future__ import annotations
 
@@ -13,10 +13,13 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from bnc.errors import InputError, Notice
-from bnc.plugins.kinds import Plugin, Separator
+from bnc.plugins.kinds import FunctionSeparator, Plugin, Separator
 from bnc.shadowing import share_names
+
+DEFAULT = "default"
 
 
 @cache
@@ -29,8 +32,8 @@ def separator_names() -> list[str]:
     return sorted(_entry_points())
 
 
-def plugin_class(reference: str) -> type[Plugin]:
-    """The class behind a registered separator's name, or behind `FILE.py:Class`."""
+def find_plugin(reference: str) -> type[Plugin] | FunctionSeparator:
+    """What a registered separator's name, `FILE.py:Class` or `FILE.py:function` refers to."""
     if reference in _entry_points():
         share_names()
         try:
@@ -41,19 +44,29 @@ def plugin_class(reference: str) -> type[Plugin]:
         path, _, name = reference.rpartition(":")
         found = getattr(_load_file(Path(path)), name, None)
         if found is None:
-            raise InputError(f"{path}: there is no class {name!r}")
+            raise InputError(f"{path}: there is no class {name!r}, nor such a function")
     else:
         raise InputError(
-            f"unknown separator {reference!r}: give FILE.py:Class, or one of {', '.join(separator_names())}"
+            f"unknown separator {reference!r}: give FILE.py:Class, or one of "
+            f"{', '.join([DEFAULT, *separator_names()])}"
         )
+    if inspect.isfunction(found):
+        return FunctionSeparator(found)
     if not (isinstance(found, type) and issubclass(found, Plugin)):
         raise InputError(f"{reference} is not a subclass of bnc.Separator or of another kind of plug-in")
     return found
 
 
+def plugin_class(reference: str) -> type[Plugin]:
+    """The class of what `reference` refers to."""
+    found = find_plugin(reference)
+    return found if isinstance(found, type) else type(found)
+
+
 def load_plugin(reference: str) -> Plugin:
-    """An instance of `plugin_class(reference)`, made with no arguments."""
-    kind = plugin_class(reference)
+    """The plug-in that `reference` refers to; a class is called with no arguments."""
+    if not isinstance(kind := find_plugin(reference), type):
+        return kind
     if inspect.isabstract(kind):
         raise InputError(f"{reference} lacks the method {', '.join(sorted(kind.__abstractmethods__))}")  # type: ignore[attr-defined]
     try:
@@ -66,29 +79,42 @@ def load_plugin(reference: str) -> Plugin:
     return kind()
 
 
-def select_separators(
-    choice: str | Separator | Iterable[str | Separator] | None, offered: Iterable[Separator] = ()
-) -> list[Separator]:
-    """The separators that `choice` names: a list, "a,b" or "none".
+def as_plugin(given: Any) -> Any:
+    """A plain function as a separator, and anything else as it is."""
+    return FunctionSeparator(given) if callable(given) and not isinstance(given, Plugin | type) else given
+
+
+def select_separators(choice: Any, offered: Iterable[Separator] = ()) -> list[Separator]:
+    """The separators that `choice` names: "a,b", "none", or a list of names, instances and functions.
 
     An application passes its own separators, set up for its instance, as `offered`; they are found by
-    their names. None chooses all of them, and every registered one that runs by default.
+    their names. "default", like None, stands for all of them and every registered one that runs by default.
     """
     ready = {separator.name: separator for separator in offered}
     if choice is None:
-        choice = [*ready, *(name for name in _default_names() if name not in ready)]
+        choice = [DEFAULT]
     elif isinstance(choice, str):
         choice = [] if choice.strip() == "none" else [name.strip() for name in choice.split(",")]
-    elif isinstance(choice, Separator):
+    elif not isinstance(choice, Iterable) or isinstance(choice, Separator):
         choice = [choice]
+    entries: list[Any] = []
+    for entry in choice:
+        entries += [*ready, *_default_names()] if isinstance(entry, str) and entry == DEFAULT else [entry]
     chosen = []
-    for entry in {entry if isinstance(entry, str) else id(entry): entry for entry in choice}.values():
-        separator = (ready.get(entry) or load_plugin(entry)) if isinstance(entry, str) else entry
+    for entry in {entry if isinstance(entry, str) else id(entry): entry for entry in entries}.values():
+        separator = (ready.get(entry) or load_plugin(entry)) if isinstance(entry, str) else as_plugin(entry)
         if not isinstance(separator, Separator):
-            hint = ": pass an instance, not the class" if isinstance(separator, type) else ""
-            raise InputError(f"{separator!r} is not a bnc.Separator{hint}")
+            raise InputError(f"{separator!r} is not a bnc.Separator{_hint(separator)}")
         chosen.append(separator)
     return chosen
+
+
+def _hint(entry: Any) -> str:
+    if isinstance(entry, type):
+        return ": pass an instance, not the class"
+    if inspect.isgenerator(entry):
+        return f": pass the function itself, as in separators=[{entry.__name__}]"
+    return ": pass it in plugins=[...]" if isinstance(entry, Plugin) else ""
 
 
 def _default_names() -> list[str]:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import Bound, Tighten
+from bnc.plugins.cuts import Cut, CutBatch, as_cuts
+from bnc.plugins.kinds import REJECT, Bound, Tighten, as_changes
 from bnc.testing.outcome import Fault
 
 MAX_ANSWERS = 100_000
@@ -42,12 +42,8 @@ def listed(answers: Any, model: Model, who: str, kinds: tuple[type, ...]) -> lis
         return []
     if isinstance(answers, kinds) or not isinstance(answers, Iterable):
         raise Fault("malformed", f"{who} returned {answers!r}: yield it, or return a list")
-    found = list(
-        itertools.islice(
-            (part for answer in answers for part in (answer if isinstance(answer, CutBatch) else [answer])),
-            MAX_ANSWERS + 1,
-        )
-    )
+    parts = (part for answer in answers for part in _parts(answer, model, kinds))
+    found = list(itertools.islice(parts, MAX_ANSWERS + 1))
     if len(found) > MAX_ANSWERS:
         raise Fault(
             "malformed", f"{who} yields more than the limit of {MAX_ANSWERS} answers on a small model"
@@ -62,6 +58,20 @@ def listed(answers: Any, model: Model, who: str, kinds: tuple[type, ...]) -> lis
             limit = model.num_variables - 1
             raise Fault("malformed", f"{who} yielded {answer!r}, but the variables are numbered 0 to {limit}")
     return found
+
+
+def _parts(answer: Any, model: Model, kinds: tuple[type, ...]) -> Iterator[Any]:
+    """What one answer stands for."""
+    try:
+        if Tighten in kinds:
+            yield from as_changes(answer, model)
+        else:
+            for cuts in as_cuts(answer, model, also=(REJECT,)) if Cut in kinds else [answer]:
+                yield from cuts if isinstance(cuts, CutBatch) else [cuts]
+    except TypeError as error:
+        raise Fault(
+            "malformed", f"it yielded {answer!r}, which is not a bnc.{kinds[0].__name__}", hint=str(error)
+        ) from None
 
 
 def require_untouched(before: dict[str, Any], after: dict[str, Any]) -> None:

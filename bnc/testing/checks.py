@@ -19,7 +19,7 @@ from bnc.plugins.kinds import (
     Tighten,
 )
 from bnc.plugins.node import Node
-from bnc.plugins.registry import plugin_class
+from bnc.plugins.registry import as_plugin, find_plugin
 from bnc.testing.explore import explore
 from bnc.testing.lazy import examine_lazy
 from bnc.testing.outcome import Report
@@ -131,7 +131,9 @@ def _subject(
 ) -> Subject:
     reference = given if isinstance(given, str) else None
     if reference is not None:
-        given = plugin_class(reference)
+        given = find_plugin(reference)
+    if kind is Separator:
+        given = as_plugin(given)
     cls = given if isinstance(given, type) else type(given)
     if not issubclass(cls, kind):
         raise InputError(f"{cls.__name__} is not a bnc.{kind.__name__}")

@@ -124,7 +124,7 @@ class SceneNode(Node):
     def x(self) -> Floats:
         if self._x is None:
             raise RuntimeError("this node has no point yet: ask node.has_point first")
-        return self._x
+        return self.model.by_variable(self._x)
 
     @property
     def has_point(self) -> bool:
@@ -132,19 +132,19 @@ class SceneNode(Node):
 
     @property
     def lower(self) -> Floats:
-        return self.box[0]
+        return self.model.by_variable(self.box[0])
 
     @property
     def upper(self) -> Floats:
-        return self.box[1]
+        return self.model.by_variable(self.box[1])
 
     @property
     def global_lower(self) -> Floats:
-        return self.global_box[0]
+        return self.model.by_variable(self.global_box[0])
 
     @property
     def global_upper(self) -> Floats:
-        return self.global_box[1]
+        return self.model.by_variable(self.global_box[1])
 
     @property
     def rows(self) -> Rows:

@@ -18,8 +18,8 @@ from gmpy2 import mpq
 
 import exactlp
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import LazyConstraint
+from bnc.plugins.cuts import Cut, CutBatch, as_cuts
+from bnc.plugins.kinds import REJECT, LazyConstraint
 from bnc.plugins.node import Candidate
 from bnc.testing.assignments import TooLarge, enumerate_assignments, exceeds
 from bnc.testing.outcome import error_in
@@ -65,13 +65,15 @@ def negated(vector: Iterable[Rational]) -> Vector:
 
 
 def candidate_of(model: Model, point: Vector) -> Candidate:
-    return Candidate(Rationals.of(point), fraction(dot(model.exact.cost.tolist(), point)) + model.offset)
+    return Candidate(
+        Rationals.of(point), fraction(dot(model.exact.cost.tolist(), point)) + model.offset, model
+    )
 
 
 def refusals(lazy: LazyConstraint, model: Model, point: Vector) -> tuple[list[Row], bool]:
     """The violated rows that a trusted constraint yields, and whether it rejects the point outright."""
     try:
-        answers = list(lazy.check(candidate_of(model, point)) or ())
+        answers = list(as_cuts(lazy.check(candidate_of(model, point)), model, also=(REJECT,)))
     except Exception as error:
         raise error_in(f"the lazy constraint {lazy.name}", error) from error
     batches = [[a] if isinstance(a, Cut) else a for a in answers if isinstance(a, Cut | CutBatch)]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bnc.errors import Notice
-from bnc.plugins.kinds import Bound, Propagator, Relaxation, Tighten
+from bnc.plugins.kinds import Bound, Propagator, Relaxation
 from bnc.plugins.node import INTEGRALITY_TOLERANCE
-from bnc.search.dispatch.calls import Caller, each
+from bnc.search.dispatch.calls import Caller
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Limits
 from bnc.search.domain.domain import Domain
@@ -47,7 +47,7 @@ class PluginBounds:
             mark = domain.mark
             for caller in self.propagators:
                 with caller.call(self._view) as propagator:
-                    changes = caller.pack(each(propagator.propagate(self._view), Tighten))
+                    changes = caller.pack(propagator.propagate(self._view))
                 if changes:
                     self._primal.rely_on(caller)
                     domain.check_changes(caller.name, [changes], by_cutoff=False)

@@ -15,7 +15,7 @@ from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import Separator
 from bnc.plugins.node import Node
 from bnc.search.cuts.pool import KEPT, CutPool, Cuts, as_blocks
-from bnc.search.dispatch.calls import Caller, each
+from bnc.search.dispatch.calls import Caller
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Backoff
 from bnc.search.domain.domain import Domain
@@ -90,7 +90,7 @@ class Separation:
             if node.expired():
                 break
             with caller.call(node) as separator:
-                cuts = [caller.check_cut(cut) for cut in each(separator.separate(node), Cut | CutBatch)]
+                cuts = caller.cuts(separator.separate(node))
             if count := sum(len(cut) if isinstance(cut, CutBatch) else 1 for cut in cuts):
                 caller.statistics.cuts += count
                 rows = self.keep(caller, cuts, age=0)

@@ -11,8 +11,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import Plugin, Tighten, is_built_in
+from bnc.plugins.cuts import as_cuts
+from bnc.plugins.kinds import Plugin, as_changes, is_built_in
 from bnc.plugins.node import Node
 from bnc.result import PluginStatistics
 from bnc.search.numerics.signed import at_least, at_most
@@ -34,6 +34,7 @@ class Caller(Generic[P]):
         self.plugin, self.number, self.statistics = plugin, number, statistics
         self.name, self.is_built_in = str(plugin.name), is_built_in(plugin)
         self._columns, self._rng = model.num_variables, np.random.default_rng(seed)
+        self._model = model
         self._started = 0.0
         self._depth = 0
 
@@ -58,19 +59,21 @@ class Caller(Generic[P]):
         if isinstance(error, Exception) and not any(_NOTE in n for n in getattr(error, "__notes__", ())):
             error.add_note(f"{_NOTE} {self.name!r}")  # the innermost plug-in is the one at fault
 
-    def check_cut(self, cut: Any) -> Cut | CutBatch:
-        if not isinstance(cut, Cut | CutBatch):
-            raise TypeError(f"expected a bnc.Cut or a bnc.CutBatch, and got {cut!r}")
-        check_indices(cut.indices, self._columns)
-        return cut
+    def cuts(self, output: Any, also: tuple[Any, ...] = ()) -> list[Any]:
+        """The checked cuts and batches in a plug-in's output. The objects in `also` pass as they are."""
+        cuts = list(as_cuts(output, self._model, also))
+        for cut in cuts:
+            if cut not in also:
+                check_indices(cut.indices, self._columns)
+        return cuts
 
     def check_variable(self, variable: Any) -> int:
-        return checked_index(variable, self._columns)
+        return checked_index(self._model.resolve(variable), self._columns)
 
-    def pack(self, changes: Iterable[Tighten]) -> bytes:
+    def pack(self, changes: Any) -> bytes:
         """Bound changes as `Domain.apply` takes them."""
         packed = []
-        for variable, lower, upper in changes:
+        for variable, lower, upper in as_changes(changes, self._model):
             if type(variable) is not int or not 0 <= variable < self._columns:
                 variable = self.check_variable(variable)
             if lower != lower or upper != upper:

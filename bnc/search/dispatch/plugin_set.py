@@ -23,6 +23,7 @@ class PluginSet:
         for plugin in plugins:
             if not isinstance(plugin, kinds.KINDS):
                 hint = ": pass an instance, not the class" if isinstance(plugin, type) else ""
+                hint = hint or (": a plain function goes in separators=[...]" if callable(plugin) else "")
                 raise InputError(f"{plugin!r} is not a plug-in of any kind{hint}")
             if not any(plugin is caller.plugin for caller in self.callers):
                 self._add(plugin, model, seed)

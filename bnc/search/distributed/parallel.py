@@ -36,7 +36,7 @@ def pack(model: Model, plugins: Sequence[Any], settings: Settings) -> bytes:
     """Everything that a worker needs. Plug-ins that are not installed travel with their source's code."""
     others = tuple(kind for kind in kinds.KINDS if kind is not kinds.Listener)
     travelling = [plugin for plugin in plugins if isinstance(plugin, others)]
-    homes = filter(None, {sys.modules.get(type(plugin).__module__) for plugin in travelling})
+    homes = filter(None, {sys.modules.get(kinds.defining_module(plugin)) for plugin in travelling})
     alone = replace(settings, progress=False, checkpoint=None, resume=None, workers=None, scheduler=None)
     try:
         return shipping.pack((model, travelling, alone), filter(shipping.is_users, homes), ())

@@ -24,6 +24,7 @@ class Objective:
     """The costs, exactly and as scaled doubles, and the lattice on which their values lie."""
 
     def __init__(self, model: Model, lower: Floats, upper: Floats) -> None:
+        self.model = model
         self.sign = -1 if model.maximize else 1
         self._exact = -model.exact.cost if model.maximize else model.exact.cost
         self._offset = self.sign * rational(model.offset)

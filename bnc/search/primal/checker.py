@@ -13,9 +13,9 @@ import numpy as np
 import exactlp
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import REJECT, LazyConstraint, Verdict
+from bnc.plugins.kinds import REJECT, LazyConstraint
 from bnc.plugins.node import Candidate
-from bnc.search.dispatch.calls import Caller, each
+from bnc.search.dispatch.calls import Caller
 from bnc.search.numerics.exact_rows import ExactRows, exact_vector, within
 from bnc.search.numerics.objective import Objective
 from exactlp import Deadline, Program, Rationals
@@ -148,12 +148,12 @@ class SolutionChecker:
             self._keep(self._lazies[self.lazy_cuts[row][0]], [self.lazy_cuts[row][1]])
         if broken:
             return Finding.CUT_OFF
-        candidate = Candidate(point, self._objective.for_user(value))
+        candidate = Candidate(point, self._objective.for_user(value), self._model)
         for position, lazy in enumerate(self._lazies):
             cuts: list[Cut] = []
             with lazy.call() as plugin:
-                output = list(each(plugin.check(candidate), Cut | CutBatch | Verdict))
-                for item in (lazy.check_cut(item) for item in output if item is not REJECT):
+                output = lazy.cuts(plugin.check(candidate), also=(REJECT,))
+                for item in (item for item in output if item is not REJECT):
                     cuts.extend(item if isinstance(item, CutBatch) else [item])
                 if any(cut.local for cut in cuts):
                     raise ValueError("a lazy row cannot be local")

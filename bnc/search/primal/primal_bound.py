@@ -40,7 +40,7 @@ class PrimalBound:
         self.assumes: set[str] = set()
 
     def improve(self, point: Rationals, value: Rational) -> None:
-        self.incumbent = Candidate(point, self.objective.for_user(value))
+        self.incumbent = Candidate(point, self.objective.for_user(value), self.objective.model)
         self.demand_better_than(value)
 
     def demand_better_than(self, value: Rational) -> None:

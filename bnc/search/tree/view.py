@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bnc.model.model import Model
+from bnc.model.values import positions_of
 from bnc.plugins.cuts import Cut, Rows
 from bnc.plugins.node import Candidate, Node, Probe
 from bnc.search.dispatch.calls import check_indices, checked_index
@@ -66,7 +67,7 @@ class SearchNode(Node):
     def x(self) -> Floats:
         if self._x is None:
             raise RuntimeError("this node has no relaxed point yet: ask node.has_point first")
-        return _frozen(self._x)
+        return self.model.by_variable(_frozen(self._x))
 
     @property
     def has_point(self) -> bool:
@@ -74,19 +75,19 @@ class SearchNode(Node):
 
     @property
     def lower(self) -> Floats:
-        return _frozen(self._domain.signed[0::2].copy())
+        return self.model.by_variable(_frozen(self._domain.signed[0::2].copy()))
 
     @property
     def upper(self) -> Floats:
-        return _frozen(0.0 - self._domain.signed[1::2])
+        return self.model.by_variable(_frozen(0.0 - self._domain.signed[1::2]))
 
     @property
     def global_lower(self) -> Floats:
-        return _frozen(self._domain.global_signed[0::2].copy())
+        return self.model.by_variable(_frozen(self._domain.global_signed[0::2].copy()))
 
     @property
     def global_upper(self) -> Floats:
-        return _frozen(0.0 - self._domain.global_signed[1::2])
+        return self.model.by_variable(_frozen(0.0 - self._domain.global_signed[1::2]))
 
     @property
     def rows(self) -> Rows:
@@ -190,7 +191,7 @@ class SearchProbe(Probe):
         return self._keep(mark, self._domain.apply(at_least(variable, lower) + at_most(variable, upper)))
 
     def fix(self, variables: Any, values: Any, insist: bool = True) -> bool:
-        domain, order = self._domain, np.array(variables, dtype=np.int64)
+        domain, order = self._domain, np.array(positions_of(variables), dtype=np.int64)
         check_indices(order, len(domain.integer))
         targets, mark = np.zeros(len(domain.integer)), domain.mark
         targets[order] = np.rint(values)

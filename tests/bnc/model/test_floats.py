@@ -65,7 +65,7 @@ def test_only_doubles_are_read_as_something_else():
     assert model.reading("exact").fingerprint == model.fingerprint != meant.fingerprint
     assert model.replace(upper=0.7).reading("simplest").fingerprint == meant.replace(upper="0.7").fingerprint
     for settled in (meant, model.reading("exact"), bnc.Model(model.exact.cost)):
-        assert settled.reading("simplest") is settled
+        assert settled.reading("simplest").exact is settled.exact
 
 
 def test_repeated_entries_add_up_in_each_reading():
