@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
-from bnc.io import csv_text, write_whole
-from problems import broadband, plotting
+from problems import broadband, plotting, tables
+from problems.tables.options import reading_of, show_reading, table_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,9 +36,7 @@ def _configure(parser: ArgumentParser) -> None:
         help="the chance of too little capacity that is accepted (0.01); a list such as 0,0.005,0.01 "
         "gives cost against epsilon, with the limits for each",
     )
-    add(
-        "--radio", type=Path, metavar="FILE", help="the options of a link, as CSV or JSON (the paper's table)"
-    )
+    add("--radio", type=Path, metavar="FILE", help="the options of a link, as a table or JSON (the paper's)")
     add("--demand-scale", default="1", metavar="F", help="multiply every demand by this")
     add("--optional", action="store_true", help="links may stay unbuilt, at no cost")
     add(
@@ -48,18 +46,27 @@ def _configure(parser: ArgumentParser) -> None:
         help="how cutset and shifted-cutset look for cuts (heuristic)",
     )
     add("--plain", action="store_true", help="take the paper's model as it stands")
-    add("--csv", type=output_path, metavar="FILE", help="write the table of links, or of epsilons")
+    add("--csv", type=table_path, metavar="FILE", help="write the links, or the epsilons (CSV or .xlsx)")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the design, or cost against epsilon")
     add("--export", type=output_path, metavar="MODEL.mps", help="write the integer program, before solving")
     add("--save-network", type=output_path, metavar="FILE.json", help="write the network in the JSON format")
+    add(
+        "--links",
+        choices=("auto", "directed", "both-ways"),
+        default="auto",
+        help="whether an SNDlib link is one direction of a hop or both (auto: one, if each has its reverse)",
+    )
+    tables.add_table_options(parser, signals=False)
     add_search_options(parser)
 
 
 def _network(args: Namespace) -> Network:
-    links = {"radio": broadband.read_radio(args.radio) if args.radio else None, "optional": args.optional}
+    with reading_of(args) as reading:
+        radio = broadband.read_radio(args.radio, reading=reading) if args.radio else None
+    links: dict[str, Any] = {"radio": radio, "optional": args.optional}
     if args.network is None:
         return broadband.example(args.example, **links).scaled(args.demand_scale)
-    return broadband.read_network(args.network, **links).scaled(args.demand_scale)
+    return broadband.read_network(args.network, links=args.links, **links).scaled(args.demand_scale)
 
 
 def _run(args: Namespace) -> int:
@@ -67,6 +74,12 @@ def _run(args: Namespace) -> int:
 
     epsilons = [checked_epsilon(text) for text in args.epsilon.split(",")]
     network = _network(args)
+    if args.dry_run:
+        traffic = (
+            f"{len(network.demands)} demands of {float(sum(d.amount for d in network.demands)):g} in all"
+        )
+        size = f"{len(network.nodes)} nodes, {len(network.links)} links (one for each direction)"
+        return show_reading(args, f"{printable(network.name)}: {size}, and {traffic}.")
     options = search_options(args) | {"separation": args.separation, "plain": args.plain}
     if args.export:
         if len(epsilons) > 1:
@@ -119,13 +132,13 @@ def _report(
     lines: list[str],
     draw: Callable[[], Figure],
 ) -> int:
-    from problems.broadband.tables import aligned
+    from problems.broadband.tables import aligned, typed
 
     described = _described(plan) | extra
     picture = (lambda: plotting.png_bytes(draw())) if plotting.available() else None
     files = []
     if args.csv and table:
-        files.append(lambda: write_whole(args.csv, csv_text(table)))
+        files.append(lambda: tables.write_table(args.csv, typed(table), sheet="Design"))
     if args.plot:
         files.append(lambda: plotting.save_figure(draw(), args.plot))
     blocks = [["", *block] for block in (aligned(table), list(map(printable, lines))) if block]

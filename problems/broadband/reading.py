@@ -19,12 +19,20 @@ MAX_BYTES = 64 * 2**20
 
 
 def read_network(
-    path: str | os.PathLike[str], *, radio: Iterable[Option] | None = None, optional: bool = False
+    path: str | os.PathLike[str],
+    *,
+    radio: Iterable[Option] | None = None,
+    optional: bool = False,
+    links: str = "auto",
 ) -> Network:
     """From SNDlib's native or XML format, a Larsson-Yuan file or our JSON; the content tells which.
 
     `radio` is the table for links that have none of their own. `optional` lets links stay unbuilt.
+    `links` says whether an SNDlib link is "directed" or goes "both-ways". With "auto" the links are directed
+    if the file lists each one's reverse too.
     """
+    if links not in ("auto", "directed", "both-ways"):
+        raise InputError(f"--links must be auto, directed or both-ways, not {links!r}")
     text = read_text(path, max_bytes=MAX_BYTES)
     name = Path(Path(path).name.removesuffix(".gz")).stem
     draft = Draft(name, DEFAULT_RADIO if radio is None else tuple(radio), optional)
@@ -36,9 +44,9 @@ def read_network(
         if first[0] in "{[":
             json_format.read_json(text, draft, keep_radio=radio is not None)
         elif first[0] == "<":
-            notices = sndlib.read_xml(text, draft)
+            notices = sndlib.read_xml(text, draft, links)
         elif re.match(r"(?i)\?\s*SNDlib|(META|NODES)\s*(\(|$)", first):
-            notices = sndlib.read_native(text, draft)
+            notices = sndlib.read_native(text, draft, links)
         elif first[0].isdigit():
             larsson_yuan.read_larsson_yuan(text, draft)
         else:

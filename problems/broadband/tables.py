@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,15 @@ def sweep_table(plans: Sequence[Plan]) -> Table:
 
 def _cell(value: Fraction | float | Any) -> str:
     return "" if value is None or not math.isfinite(value) else f"{float(value):.12g}"
+
+
+def typed(rows: Table) -> list[list[Any]]:
+    """The rows with their figures as numbers, which a workbook tells from text."""
+    is_text = [name in ("from", "to", "modulation", "status") for name in rows[0]]
+    body = (
+        [c if text or not c else Decimal(c) for c, text in zip(row, is_text, strict=True)] for row in rows[1:]
+    )
+    return [rows[0], *body]
 
 
 def aligned(rows: Table) -> list[str]:

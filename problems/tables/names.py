@@ -1,69 +1,30 @@
-"""What a column's header says about it."""
+"""Names of points, sites and floors: making them distinct, matching them between files, and listing them."""
+
+from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-RESERVED = frozenset({"point", "id", "name", "x", "y", "revenue", "demand"})
-LONGITUDES = ("longitude", "lon", "long", "lng", "gpslongitude")
-LATITUDES = ("latitude", "lat", "gpslatitude")
+from problems.tables import cells
+from problems.tables.headers import parse_header, word_set, words_of
 
-
-def _axis(letter: str) -> tuple[str, ...]:
-    forms = (
-        "{}",
-        "pos{}",
-        "position{}",
-        "{}pos",
-        "{}position",
-        "coord{}",
-        "{}coord",
-        "{}coordinate",
-        "loc{}",
-    )
-    return tuple(form.format(letter) for form in forms)
-
-
-# For each role, the keys that name it, best first.
-ROLES = {
-    "point": ("point", "id", "name"),
-    "place": ("site", "point", "name", "id", "transmitter", "receiver", "ap", "label"),
-    "x": (*_axis("x"), "ecoord", "easting", *LONGITUDES),
-    "y": (*_axis("y"), "ncoord", "northing", *LATITUDES),
-    "floor": ("floor", "floorid", "floorno", "floornumber", "storey"),
-    "radius": ("radius", "range", "r"),
-    "cost": ("cost", "price"),
-}
-
-# Headers of what surveys record beside the signals. They match whole, so "Room 12" is still a transmitter.
-_METADATA = re.compile(
-    r"(floor|storey|building|space|scene|user|phone|device|room|zone|area|sample|session|campaign|scan|label"
-    r"|class|location|position|relativeposition|rp|index|row)(id|no|number|name|type|times|count)?"
-    r"|.*(timestamp|datetime)|(rx|unix|meas)?(time|date)|z|(pos|position|coord)z|(gps)?altitude|height|elevation"
-    r"|((geo)?mag|acc|gyro|meas|ori|grav)[a-z]*[xyz]"
-    r"|azimuth|heading|orientation|direction|pitch|roll|yaw|speed|accuracy|hdop|sf|snr|noise|temperature"
-    r"|unnamed[0-9]+|.*[0-9]rtt"
+#: Words that say what a column of a survey measures, and not which transmitter it is.
+RECEIVED = word_set("rssi rss rsrp rscp rxlev rx received receive rsl pegel empfangspegel empfangsleistung")
+SIGNAL_WORDS = RECEIVED | word_set(
+    "signal level lev strength power pwr gain loss path pathloss pl attenuation db dbm value reading sig"
+    " signalstarke signalpegel starke dampfung niveau puissance affaiblissement nivel senal sinal"
+    " intensidad potencia livello segnale signaal signaalsterkte de du del di from of to"
+)
+_GROUND = re.compile("g|gf|ground|eg|erdgeschoss|rdc|rezdechaussee|pb|plantabaja|pt|bg")
+_FLOOR = re.compile(
+    r"(?:floor|level|fl|l|f|og|etage|stock|planta|piso|piano)?([0-9]{1,4})"
+    r"(?:st|nd|rd|th|er|e|eme|a|o)?(?:floor|f|og|etage|stock|planta|piso|piano)?"
 )
 
 
-def clean(header: str) -> str:
-    """A header without padding, or the single quotes that MATLAB leaves around it."""
-    header = header.strip()
-    return header[1:-1].strip() if len(header) > 2 and header[0] == header[-1] == "'" else header
-
-
-def key(header: str) -> str:
-    """A header in lower case, without punctuation or a unit in brackets: "Pos_X (m)" is "posx"."""
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[]\s*[^\W\d]{1,8}\s*[)\]]\s*$", "", header).casefold())
-
-
-def is_metadata(header: str) -> bool:
-    name = key(header)
-    return name in RESERVED or name in ROLES["x"] or name in ROLES["y"] or bool(_METADATA.fullmatch(name))
-
-
 def family(header: str) -> str | None:
-    """What numbered headers have in common: "WAP#" for WAP001. None for a header without a number."""
+    """What numbered headers have in common: "wap#" for WAP001. None for a header without a number."""
     if re.fullmatch(r"(?i)([0-9a-f]{2}[:-]){5}[0-9a-f]{2}", header):
         return "MAC address"
     stem = re.sub(r"[0-9]+", "#", header.casefold())
@@ -84,6 +45,66 @@ def distinct(labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(result)
 
 
+def plain(label: str) -> str:
+    """A label without the decimals that a spreadsheet gives to a whole number: 1.0 is 1."""
+    whole = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", cells.tidy(label))
+    return whole[1] if whole else label
+
+
+def floor_key(label: str) -> str:
+    """The same text for the spellings of one floor: "1", "01", "1.0", "Floor 1", "1st"."""
+    label = plain(cells.tidy(label))
+    key = "".join(words_of(label))
+    if match := _FLOOR.fullmatch(key):
+        return "-" * bool(re.search(r"(^|\s)-[0-9]", label)) + str(int(match[1]))
+    return "0" if _GROUND.fullmatch(key) else label.casefold()
+
+
+def floors_alike(labels: Sequence[str]) -> tuple[str, ...]:
+    """The labels, with the spellings of one floor replaced by the first of them."""
+    first: dict[str, str] = {}
+    spelled = {label: first.setdefault(floor_key(label), plain(label)) for label in dict.fromkeys(labels)}
+    return tuple(map(spelled.__getitem__, labels))
+
+
+class Index:
+    """Finds another file's name among the known ones: as written, or if only one is spelled like it."""
+
+    def __init__(self, known: Iterable[str]) -> None:
+        self.known = {name: position for position, name in enumerate(known)}
+        self._alike: list[dict[str, int | None]] = []
+
+    def find(self, name: str) -> int | None:
+        if name in self.known:
+            return self.known[name]
+        spellings = (_spelling, _without_signal_words)
+        if not self._alike:
+            for spell in spellings:
+                self._alike.append({})
+                for other, position in self.known.items():
+                    self._alike[-1][spell(other)] = None if spell(other) in self._alike[-1] else position
+        found = [alike.get(_spelling(name)) for alike in self._alike]
+        found.append(self._alike[0].get(_without_signal_words(name)))
+        return next((position for position in found if position is not None), None)
+
+
+def _spelling(name: str) -> str:
+    name = plain(name.removeprefix("'"))
+    return name.lstrip("0") or "0" if name.isdigit() else " ".join(name.casefold().split())
+
+
+def _without_signal_words(name: str) -> str:
+    """The transmitter in a header such as "North Rx power (dBm)"."""
+    header = parse_header(name)
+    parts = re.split(r"([\s_]+)", header.name if header.surely_unit else name)
+    return _spelling("".join(part for part in parts if part.casefold() not in SIGNAL_WORDS).strip(" _-:"))
+
+
+def shortened(label: str, most: int = 40) -> str:
+    """Short enough for a message, and with nothing in it that a terminal would act on."""
+    label = label if len(label) <= most else label[: most - 3] + "..."
+    return label if label.isprintable() else repr(label)
+
+
 def listing(labels: Sequence[str], most: int = 10) -> str:
-    shown = labels if len(labels) <= most else [*labels[:3], "...", labels[-1]]
-    return ", ".join(label if len(label) <= 40 else label[:37] + "..." for label in shown)
+    return ", ".join(map(shortened, labels if len(labels) <= most else [*labels[:3], "...", labels[-1]]))

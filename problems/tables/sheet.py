@@ -1,9 +1,7 @@
-"""From delimited text to a rectangle of cells under a header."""
+"""From a text file or a workbook to a rectangle of cells under a header."""
 
 from __future__ import annotations
 
-import csv
-import io
 import itertools
 import os
 import re
@@ -11,20 +9,26 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bnc import InputError, Notice
 from bnc.io import read_text
-from exactlp.rationals import Flags, Floats, Indices, Rational, rational
+from exactlp.rationals import Flags, Floats, Indices
 from problems.tables import cells, names
+from problems.tables.delimited import Row, find_delimiter, text_rows
+from problems.tables.headers import Header, parse_header
+from problems.tables.layout import Layout, find_layout
+from problems.tables.reading import Reading
+from problems.tables.units import folded
+from problems.tables.workbook import MAX_CELLS, is_workbook, workbook_rows
 
-MAX_CELLS = 50_000_000
 _TOP_ROWS = 60
-_UNIT_CELL = re.compile(rf"-|[\[(]?{cells.UNIT}?[\])]?")
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
-
-Row = tuple[int, list[str]]  # the line of the file, and its cells
+_SUMMARY = re.compile(
+    r"((grand )?totals?|sum|average|avg|mean|median|min|max|minimum|maximum|count|std ?dev|summe|gesamt"
+    r"|gesamtergebnis|mittelwert|durchschnitt|moyenne|somme|promedio|suma|totale|totaal)\.?:?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,33 +38,60 @@ class Sheet:
     source: str
     header: list[str]  # a column without a header is named by its position, from 1
     titled: list[bool]  # whether the file names the column
+    headers: list[Header]  # with what a row of units says
+    groups: list[str]  # the text of a merged cell above each header
+    titles: list[str]  # what stands above the table
     lines: list[int]
     codes: Indices
     texts: list[str]
-    numerals: list[str | None]
-    numbers: Floats  # per text; NaN for a blank or a word
-    blank: Flags  # per text
+    delimiter: str  # empty for a workbook
+
+    @cached_property
+    def _parsed(self) -> tuple[list[cells.Number | None], Floats]:
+        found, doubles = list(map(cells.number, self.texts)), np.full(len(self.texts), np.nan)
+        for code, number in enumerate(found):
+            try:
+                doubles[code] = np.nan if number is None else cells.nearest(number.numeral)
+            except ValueError:
+                found[code] = None  # a name such as 12e4567, which is an error only where a number is due
+        return found, doubles
+
+    @property
+    def written(self) -> list[cells.Number | None]:
+        """Per text: the number that it holds."""
+        return self._parsed[0]
+
+    @property
+    def numbers(self) -> Floats:
+        """Per text: its number, without regard to units, or NaN for a blank or a word."""
+        return self._parsed[1]
+
+    @cached_property
+    def blank(self) -> Flags:
+        """Per text."""
+        pairs = zip(self.texts, self.written, strict=True)
+        return np.array([number is None and cells.is_blank(text) for text, number in pairs], dtype=bool)
 
     def error(self, row: int, column: int, cause: str) -> InputError:
         """`cause` follows the cell's place and text."""
         text = self.texts[self.codes[row, column]].strip()
         shown = repr(text if len(text) <= 40 else text[:37] + "...") if text else "an empty cell"
-        if self.numerals[self.codes[row, column]] is None and cells.is_ambiguous(text):
-            cause = "may hold a decimal comma or a thousands mark; write it with a point, or with no mark"
-        place = f"line {self.lines[row]}, column {self.header[column]}"
-        return InputError(f"{self.source}: {place}: {shown} {cause}")
+        return InputError(
+            f"{self.source}: line {self.lines[row]}, column {self.label(column)}: {shown} {cause}"
+        )
 
-    def find(self, role: str) -> int | None:
-        """The column whose header best names `role`, a key of `names.ROLES`."""
-        keys = [names.key(name) for name in self.header]
-        for alias in names.ROLES.get(role, (role,)):
-            found = [column for column, key in enumerate(keys) if key == alias]
-            if len(found) > 1 and alias == role:
-                places = " and ".join(str(column + 1) for column in found)
-                raise InputError(f"{self.source}: columns {places} are both named {role!r}; rename one")
-            if found:
-                return found[0]
-        return None
+    def label(self, column: int) -> str:
+        return names.shortened(self.header[column])
+
+    def handle(self, column: int) -> str:
+        """How `--role` can name the column."""
+        name = self.header[column]
+        is_fit = (
+            name == self.label(column)
+            and "'" not in name
+            and [other.casefold() for other in self.header].count(name.casefold()) == 1
+        )
+        return name if is_fit else str(column + 1)
 
     def words(self, column: int) -> list[str]:
         return [self.texts[code].strip() for code in self.codes[:, column].tolist()]
@@ -68,160 +99,121 @@ class Sheet:
     def floats(self, column: int) -> Floats:
         return self.numbers[self.codes[:, column]]
 
-    def amounts(self, column: int) -> list[Rational]:
-        """A column of exact numbers, none of them negative."""
-        values = self.floats(column)
-        for row in np.flatnonzero(~(values >= 0))[:1]:
-            raise self.error(row, column, "is negative" if values[row] < 0 else "is not a number")
-        return self.exact(column)
+    def is_empty(self, column: int) -> bool:
+        return bool(self.blank[self.codes[:, column]].all())
 
-    def exact(self, column: int) -> list[Rational]:
-        for row in np.flatnonzero(np.isnan(self.floats(column)))[:1]:
-            raise self.error(row, column, "is not a number")
-        return [rational(self.numerals[code]) for code in self.codes[:, column].tolist()]
+    def is_text(self, column: int) -> bool:
+        """Whether most of the filled cells hold neither a number nor an angle."""
+        codes = np.unique(self.codes[:, column])
+        filled = codes[~self.blank[codes]].tolist()
+        words = sum(self.written[code] is None and not cells.is_value(self.texts[code]) for code in filled)
+        return 2 * words > len(filled)
 
 
-def read_sheet(path: str | os.PathLike[str]) -> Sheet:
-    source, text = os.fspath(path), read_text(path)
-    delimiter = _delimiter(text)
-    rows = _rows(source, text, delimiter)
-    top = list(itertools.islice(rows, _TOP_ROWS))
-    header, start = _header(top)
-    if start >= len(top):
+def read_sheet(path: str | os.PathLike[str], table: str, reading: Reading, text: str = "") -> Sheet:
+    """Read a table of this kind, one of `reading.TABLES`. `text` is the file's, if it has been read."""
+    comments: list[str] = []
+    if is_workbook(path):
+        source, rows = workbook_rows(os.fspath(path), table, reading.choice("--sheet", table))
+        delimiter = ""
+    else:
+        source, text = os.fspath(path), text or read_text(path)
+        delimiter = find_delimiter(text)
+        rows = text_rows(source, text, delimiter, comments)
+    top, layout = _top(source, rows, reading.choice("--header-line", table), pad=not delimiter)
+    body, header = top[layout.start :], layout.header
+    if not body:
         raise InputError(f"{source}: the table has no rows of data")
-    usual = Counter(len(row) for _, row in top[start:]).most_common(1)[0][0]
-    if header and len(header) + 1 == usual and all(row[-1].strip() for _, row in top[start:]):
+    usual = Counter(len(row) for _, row in body).most_common(1)[0][0]
+    if header and len(header) + 1 == usual and all(row[-1].strip() for _, row in body):
         header = ["", *header]  # R writes no header above its row names
     width = len(header) or usual
     while header and width > usual and not header[width - 1].strip():
         width -= 1
+    repeats = [row for _, row in top[: layout.start][-2:]] if header else []
+    lines, codes, texts = _coded(source, itertools.chain(body, rows), width, repeats, pad=not delimiter)
 
+    header = [_unquoted(name) for name in header[:width]] or [""] * width
+    units, groups = ([*row, *[""] * width][:width] for row in (layout.units, layout.groups))
+    return Sheet(
+        source=source,
+        header=[name or str(column + 1) for column, name in enumerate(header)],
+        titled=list(map(bool, header)),
+        headers=[
+            parse_header(f"{name} ({unit.strip('()[]')})") for name, unit in zip(header, units, strict=True)
+        ],
+        groups=groups,
+        titles=[*layout.titles, *comments[:_TOP_ROWS]],
+        lines=lines,
+        codes=codes,
+        texts=texts,
+        delimiter=delimiter,
+    )
+
+
+def _top(source: str, rows: Iterator[Row], header_line: str | None, pad: bool) -> tuple[list[Row], Layout]:
+    """The first rows, and the layout that they show."""
+    if header_line is not None:
+        rows = itertools.dropwhile(lambda row: row[0] < int(header_line), rows)
+    top = list(itertools.islice(rows, _TOP_ROWS))
+    width = max((len(row) for _, row in top), default=0) * pad
+    top = [(line, row + [""] * (width - len(row))) for line, row in top]
+    if header_line is None:
+        return top, find_layout([row for _, row in top])
+    if not int(header_line):
+        return top, Layout(0)
+    if not top or top[0][0] != int(header_line):
+        raise InputError(f"{source}: --header-line {header_line}: that line is empty")
+    return top, find_layout([row for _, row in top], 0)
+
+
+def _coded(
+    source: str, rows: Iterator[Row], width: int, header: list[list[str]], pad: bool
+) -> tuple[list[int], Indices, list[str]]:
+    """The lines and cells of the data, without the sums and remarks below them."""
     index: dict[str, int] = defaultdict(itertools.count().__next__)
-    lines, coded = [], []
-    for line, row in itertools.chain(top[start:], rows):
-        if row == header:
-            continue  # files joined end to end repeat it
+    lines: list[int] = []
+    coded: list[Indices] = []
+    footer: list[Row] = []  # it joins the data if more data follow
+
+    def add(line: int, row: list[str]) -> None:
         if len(row) < width or any(cell.strip() for cell in row[width:]):
             model = "the header has" if header else "most rows have"
             raise InputError(f"{source}: line {line}: {len(row)} cells, but {model} {width}")
         lines.append(line)
-        if len(lines) * width > MAX_CELLS:
-            raise InputError(f"{source}: line {line}: the table is past the limit of {MAX_CELLS:,} cells")
         coded.append(np.fromiter(map(index.__getitem__, row), np.int32, width))
-    if len(coded) > 1 and line == lines[-1] and _SUMMARY.fullmatch(row[0].strip()):
-        warnings.warn(
-            f"{source}: line {lines.pop()} sums up the others, and is left out", Notice, stacklevel=2
-        )
-        coded.pop()
+
+    last = 0
+    for line, row in rows:
+        row += [""] * (width - len(row)) * pad
+        if (len(lines) + len(footer) + 1) * width > MAX_CELLS:
+            raise InputError(f"{source}: line {line}: the table is past the limit of {MAX_CELLS:,} cells")
+        if lines and _is_footer(row, width, is_apart=bool(footer) or line > last + 1):
+            footer.append((line, row))
+        elif row not in header:  # files joined end to end repeat it
+            for held in [*footer, (line, row)]:
+                add(*held)
+            footer.clear()
+        last = line
+    for line, row in footer:
+        cause = "sums up the others" if any(cell.strip() for cell in row[1:]) else "is a remark"
+        warnings.warn(f"{source}: line {line} {cause}, and is left out", Notice, stacklevel=2)
     if not coded:
         raise InputError(f"{source}: the table has no rows of data")
-    header = [names.clean(name) for name in header[:width]] or [""] * width
-    return _parsed(source, header, lines, np.array(coded), list(index), delimiter)
+    return lines, np.array(coded), list(index)
 
 
-def _parsed(
-    source: str, header: list[str], lines: list[int], codes: Indices, texts: list[str], delimiter: str
-) -> Sheet:
-    mark = cells.decimal_mark(texts, delimiter)
-    numerals = [cells.numeral(text, mark) for text in texts]
-    numbers = np.full(len(texts), np.nan)
-    blank = np.zeros(len(texts), dtype=bool)
-    for code, numeral in enumerate(numerals):
-        if numeral is None:
-            blank[code] = cells.is_blank(texts[code])
-            continue
-        try:
-            numbers[code] = cells.nearest(numeral)
-        except ValueError:
-            numerals[code] = None  # a name such as 12e4567, which is an error only where a number is due
-    named = [name or str(column + 1) for column, name in enumerate(header)]
-    return Sheet(source, named, list(map(bool, header)), lines, codes, texts, numerals, numbers, blank)
+def _is_footer(row: list[str], width: int, is_apart: bool) -> bool:
+    """Whether a row may be a sum or a sentence below the table."""
+    first = row[0].strip()
+    if _SUMMARY.fullmatch(folded(first[:40])):
+        return True
+    is_sentence = len(first.split()) >= 3 or ": " in first
+    is_alone = width > 1 and is_sentence and not any(cell.strip() for cell in row[1:])
+    return is_alone and (is_apart or len(row) < width)
 
 
-def _delimiter(text: str) -> str:
-    """The first of tab, semicolon, bar and comma that most lines hold outside quotes; else a blank."""
-    lines = [line for line in re.split(r"[\r\n]+", text[:500_000])[: 2 * _TOP_ROWS] if line.strip()]
-    if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0].strip(" "))):
-        return declared[1]
-    bare = [re.sub(r'"[^"]*"', "", line) for line in lines if not line.startswith("#")] or [""]
-    counts = {mark: sum(mark in line.strip(" ") for line in bare) for mark in "\t;|,"}
-    for mark, count in counts.items():
-        if count and count >= 0.8 * max(counts.values()) and 2 * count >= len(bare):
-            return mark
-    return " " if len(bare[-1].split()) > 1 else ","
-
-
-def _rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold something."""
-    lines: Iterator[str] = io.StringIO(text, newline=None)
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            if any(cell.strip(" \t\xa0\x1a") for cell in row) and not _is_comment(row):
-                yield reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"{source}: line {reader.line_num}: {error}; is a quote left open?") from None
-
-
-def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "sep=", "```")) and not any(cell.strip() for cell in row[1:])
-
-
-def _header(top: list[Row]) -> tuple[list[str], int]:
-    """The header (empty if there is none) and the index of the first row of data. Titles are skipped."""
-    rows = [row for _, row in top]
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0] if rows else 0
-    filled = [[cell for cell in row if not cells.is_blank(cell)] for row in rows]
-    numeric = [any(cells.numeral(cell, ".") for cell in row) for row in filled]
-    least = min(width, max(2, width // 2))
-    wide = [len(row) >= width - 1 and len(full) >= least for row, full in zip(rows, filled, strict=True)]
-    reserved = [any(names.key(cell) in names.RESERVED for cell in row) for row in filled] + [False]
-    found: int | None = None
-    for at, row in enumerate(rows):
-        if wide[at] and reserved[at] and not reserved[at + 1]:
-            found = at
-            break
-        if numeric[at] and len(row) >= width:
-            if found is not None and len(filled[found]) >= len(filled[at]) - 1:
-                break
-            if _counts_up(row):
-                found = at
-                break
-            # A title padded to the table's width may hold a number, and has a fuller row of words below it.
-            below = range(at + 1, min(len(rows), 12))
-            if any(wide[k] and not numeric[k] and len(filled[k]) > len(filled[at]) for k in below):
-                continue
-            if not _is_caption(row, rows[at + 1 :]):
-                break
-        if wide[at] and not _is_units(row):
-            found = at
-    if found is None:
-        return [], at if any(numeric) else 0
-    units = found + 1 < len(rows) and _is_units(rows[found + 1])
-    return rows[found], found + 1 + units
-
-
-def _is_units(row: list[str]) -> bool:
-    return not all(map(cells.is_blank, row)) and all(_UNIT_CELL.fullmatch(cell.strip()) for cell in row)
-
-
-def _is_caption(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row with numbers in it is still no data: it has words where the rows below have numbers."""
-    if any((cells.numeral(cell, ".") or "").startswith("-") for cell in row):
-        return False
-    below = [other for other in below[-8:] if len(other) == len(row)]
-    words = over_numbers = 0
-    for column, cell in enumerate(row):
-        if not cells.is_blank(cell) and any(cells.numeral(other[column], ".") for other in below):
-            over_numbers += 1
-            words += cells.numeral(cell, ".") is None
-    return 2 * words >= over_numbers > 0
-
-
-def _counts_up(row: list[str]) -> bool:
-    """Whether a row is 1, 2, 3, ... or 0, 1, 2, ...: the header that pandas writes for unnamed columns."""
-    labels = [cell.strip() for cell in row if cell.strip()]
-    runs = ([str(number) for number in range(first, first + len(labels))] for first in (0, 1))
-    return labels in runs and len(labels) > 2
+def _unquoted(header: str) -> str:
+    """A header on one line, without padding or the single quotes that MATLAB leaves around it."""
+    header = re.sub(r"\s*\n\s*", " ", header.strip())
+    return header[1:-1].strip() if len(header) > 2 and header[0] == header[-1] == "'" else header

@@ -1,150 +1,218 @@
-"""Which columns of a sheet hold signals, and which values stand for "not heard"."""
+"""Which columns of a sheet hold signals."""
 
 from __future__ import annotations
 
-import fnmatch
-import re
 from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bnc import InputError
 from exactlp.rationals import Floats
-from problems.tables import names
-from problems.tables.sheet import Sheet
+from problems.tables import names, roles
+from problems.tables.columns import Columns, named_columns
+from problems.tables.levels import HIGH_MARKERS, LOW_MARKERS, Texts, is_level, signal_unit
+from problems.tables.metadata import is_measure, metadata_columns
 
-_HIGH_MARKERS = (100, 127, 255, 999, 1000)
-_LOW_MARKERS = (-200, -255, -999, -1000, -9999)
 _WEAKEST_DB = -400
+_FILLERS = {"gain": HIGH_MARKERS + LOW_MARKERS, "loss": (999, 1000, 9999), "linear": (), "coverage": ()}
 
 
-def matching_columns(sheet: Sheet, globs: str) -> list[int]:
-    """The columns that `--columns` asks for: globs, or ranges of positions, between commas."""
+@dataclass
+class Signals:
+    """The `chosen` columns, and the reason for each `doubted` one, whose cells could be signals too."""
+
+    chosen: list[int]
+    doubted: dict[int, str] = field(default_factory=dict)
+
+
+def matching_columns(columns: Columns, globs: str) -> list[int]:
+    """The columns that `--columns` asks for: headers, globs or ranges of positions, between commas."""
+    sheet, found = columns.sheet, set()
     folded = [name.casefold() for name in sheet.header]
-    found: set[int] = set()
     for glob in [globs] if globs.casefold() in folded else globs.split(","):
-        glob = glob.strip().casefold()
-        hits = [column for column, name in enumerate(folded) if name == glob]
-        hits = hits or [
-            column
-            for column, name in enumerate(folded)
-            if fnmatch.fnmatchcase(name, glob) and names.key(name) not in names.RESERVED
-        ]
-        if not hits and (span := re.fullmatch(r"([0-9]{1,9})(?:[-:]([0-9]{1,9}))?", glob)):
-            first, last = int(span[1]), int(span[2] or span[1])
-            hits = list(range(first - 1, last)) if first >= 1 and last <= len(folded) else []
+        hits = named_columns(sheet, glob)
+        if glob.strip().casefold() not in folded and set(glob) & set("*?["):
+            hits = [column for column in hits if sheet.headers[column].key not in roles.RESERVED]
         if not hits:
             raise InputError(
-                f"{sheet.source}: --columns {glob!r} matches none of: {names.listing(sheet.header)}"
+                f"{sheet.source}: --columns {glob.strip()!r} matches none of: {names.listing(sheet.header)}"
             )
         found.update(hits)
-    return sorted(found)
+    return sorted(column for column in found if columns.given.get(column, "signal") == "signal")
 
 
-def signal_columns(sheet: Sheet, kind: str, not_heard: list[float]) -> list[int]:
-    """The columns whose cells look like values of this kind, and those that are numbered like them."""
-    candidates = [column for column, name in enumerate(sheet.header) if not names.is_metadata(name)]
-    verdicts = {column: _looks_like(sheet, column, kind, not_heard) for column in candidates}
-    sure = [column for column in candidates if verdicts[column]]
-    sure = _without_coordinates(sheet, sure) if kind in ("gain", "loss") else sure
-    if not sure:
-        return []
+def signal_columns(columns: Columns, texts: Texts) -> Signals:
+    """The columns whose headers and cells fit a transmitter, and those that are numbered like them."""
+    sheet, kind = columns.sheet, texts.kind
+    free = [column for column in range(len(sheet.header)) if columns.is_free(column)]
+    readings = {column: _readings(columns, column, texts) for column in free}
+    verdicts = {column: _looks_like(readings[column], kind, sheet.titled[column]) for column in free}
+    others = metadata_columns(sheet.headers) | {c for c in free if _has_other_unit(columns, c, kind)}
+    if kind != "gain" and roles.POINT.match(sheet.headers[0]):
+        others.add(0)  # the numbers of rooms or houses
+    doubted = {column: "its header names something else" for column in others if verdicts.get(column)}
+    candidates = [column for column in free if column not in others]
     kin = {column: names.family(sheet.header[column]) for column in candidates}
-    families = Counter(kin[column] for column in sure if kin[column])
-    if kind == "gain" and families.total() >= max(5, 0.6 * len(sure)):
-        sure = _like_the_numbered(sheet, sure, [column for column in sure if kin[column]])
-    silent = [column for column in candidates if verdicts[column] is None]
-    strays = [column for column in candidates if kin[column] in families]
-    taken = {*sure, *strays, *silent}
-    if kind == "coverage":  # one bad cell must not turn a site into a column that is left out
-        taken.update(column for column in candidates if sheet.titled[column] and _mostly_flags(sheet, column))
-    return sorted(taken)
+    sizes = Counter(kin.values())
+    sure = {
+        column: values
+        for column in candidates
+        if verdicts[column] and (values := readings[column]) is not None
+    }
+    loners = [column for column in sure if not kin[column] or sizes[kin[column]] < 2]
+    for test in (_unlike_in_name, _unlike_in_range, _unlike_in_digits, _summaries):
+        for column, reason in test(columns, sure, [c for c in loners if c in sure], kind).items():
+            doubted[column] = reason
+            del sure[column]
+    given = [column for column, role in columns.given.items() if role == "signal"]
+    if not sure and not given:
+        return Signals([], doubted)
+    if kind == "loss":
+        _refuse_outliers(columns, sure, [column for column in loners if column in sure])
+
+    families = {kin[column] for column in sure} - {None}
+    has_zeros = kind == "linear" or any(np.any(values == 0) for values in sure.values())
+    taken = {*sure, *given}
+    for column in candidates:
+        values = readings[column]
+        is_named = sheet.titled[column] or column + 1 < len(sheet.header)
+        is_never_heard = values is not None and not values.any() and is_named
+        if is_never_heard and values is not None and len(values):
+            is_never_heard = has_zeros and sheet.titled[column]
+        # One bad cell must not turn a site into a column that is left out.
+        cells = texts.numbers[sheet.codes[:, column]]
+        is_spoiled = kind == "coverage" and sheet.titled[column] and np.isin(cells, (0, 1)).mean() > 0.6
+        if column not in doubted and (kin[column] in families or is_never_heard or is_spoiled):
+            taken.add(column)
+    return Signals(sorted(taken), doubted)
 
 
-def _looks_like(sheet: Sheet, column: int, kind: str, not_heard: list[float]) -> bool | None:
-    """True or False by the column's cells; None for a transmitter that is never heard."""
+def _readings(columns: Columns, column: int, texts: Texts) -> Floats | None:
+    """A column's numbers, but for fillers, and with watts in dBm. None for a column of words."""
+    sheet = columns.sheet
     codes = sheet.codes[:, column]
-    values = sheet.numbers[codes[~sheet.blank[codes]]]
-    if not len(values):
-        return None if sheet.titled[column] or column + 1 < len(sheet.header) else False
-    if 2 * np.isnan(values).sum() > len(values):
+    codes = codes[~texts.silent[codes]]
+    values = texts.numbers[codes]
+    words = np.isnan(values)
+    if words.any():
+        # A few numbers among one or two repeated words are a weak transmitter.
+        is_weak = sheet.titled[column] and not words.all() and len(np.unique(codes[words])) <= 2
+        if 2 * words.sum() > len(values) and not is_weak:
+            return None
+    values = values[~words & ~np.isin(values, (*_FILLERS[texts.kind], *(texts.markers or ())))]
+    if texts.kind == "gain" and len(values) and values.min() >= 0:
+        number = sheet.written[codes[~words][0]]
+        unit = (number and number.unit) or signal_unit(columns, column)
+        if unit and unit.watts:
+            return np.asarray(10 * np.log10(values[values > 0] * float(unit.factor)))
+    return values
+
+
+def _looks_like(values: Floats | None, kind: str, titled: bool) -> bool:
+    if values is None or not len(values):
         return False
-    values = values[~np.isnan(values)]
     if kind == "coverage":
-        return bool(np.isin(values, (0, 1, *not_heard)).all())
-    markers = {"gain": _HIGH_MARKERS + _LOW_MARKERS, "loss": (999, 1000, 9999), "linear": ()}[kind]
-    heard = values[~np.isin(values, (*markers, *not_heard))]
-    if not len(heard):
-        return None
-    if not heard.any():
-        return None if kind == "linear" and sheet.titled[column] else False
+        return bool(np.isin(values, (0, 1)).all())
+    if not values.any():
+        return False
     if kind == "linear":
-        return bool(np.median(heard) >= 0 and (sheet.titled[column] or np.any(heard % 1) or heard.max() <= 1))
-    levels = heard[heard != 0] * (-1 if kind == "loss" else 1)
+        return bool(np.median(values) >= 0 and (titled or np.any(values % 1) or values.max() <= 1))
+    levels = values[values != 0] * (-1 if kind == "loss" else 1)
     if kind == "loss" and len(levels) > 3 and np.all(np.diff(levels) == -1):
         return False  # a row counter
     plausible = (levels < 0) & (levels >= _WEAKEST_DB)
-    if sheet.titled[column] and kind == "gain":
+    if titled and kind == "gain":
         return bool(plausible.mean() > 0.5)
     return bool(plausible.mean() > 0.6 and levels.min() <= -10)
 
 
-def _like_the_numbered(sheet: Sheet, columns: list[int], numbered: list[int]) -> list[int]:
-    """Beside many numbered access points, another column must read as they do: no basement, no compass."""
-    whole = not any(np.any(sheet.floats(column) % 1 > 0) for column in numbered)
-
-    def alike(values: Floats) -> bool:
-        return bool(np.nanmin(values) <= -10 and not (whole and np.mean(values % 1 > 0) > 0.5))
-
-    return [column for column in columns if column in numbered or alike(sheet.floats(column))]
+def _has_other_unit(columns: Columns, column: int, kind: str) -> bool:
+    unit = signal_unit(columns, column)
+    if unit is None or is_level(unit):
+        return False
+    return kind != "linear" or unit.quantity not in ("share", "field strength")
 
 
-def _mostly_flags(sheet: Sheet, column: int) -> bool:
-    return bool(np.isin(sheet.floats(column), (0, 1)).mean() > 0.6)
+# Each of these tests returns the columns that it rules out among the `sure` ones, with the reason. The
+# `loners` are not numbered like any other column.
 
 
-def _without_coordinates(sheet: Sheet, columns: list[int]) -> list[int]:
+def _unlike_in_name(
+    columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str
+) -> dict[int, str]:
+    bare = [column for column in loners if is_measure(columns.sheet.headers[column])]
+    return dict.fromkeys(bare, "its header names no transmitter") if len(sure) - len(bare) >= 2 else {}
+
+
+def _unlike_in_range(
+    columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str
+) -> dict[int, str]:
+    if kind == "coverage" or len(sure) < (3 if kind == "gain" else 2):
+        return {}
+    medians = {column: float(np.median(np.abs(values[values != 0]))) for column, values in sure.items()}
+    if kind == "linear":
+        is_small = np.median(list(medians.values())) < 1e-3 or min(medians.values()) < 1e-6
+        return {c: "its values are far above the gains" for c in loners if is_small and medians[c] >= 1}
+    usual = [median for median in medians.values() if 50 <= median <= 250]
+    if len(usual) < (2 if kind == "gain" else 1):
+        return {}
+    if kind == "gain":
+        return {c: "its values are too near 0 dB" for c in loners if medians[c] < 15}
+    odd = {c: np.mean((sure[c] != 0) & ((sure[c] < 20) | (sure[c] > 300))) for c in loners}
+    return {c: "many of its values lie outside 20 to 300 dB" for c, share in odd.items() if share >= 0.2}
+
+
+def _unlike_in_digits(
+    columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str
+) -> dict[int, str]:
     """Among whole dB, a few columns of long decimals are longitudes or sensor readings."""
-    whole, fine = 0, set()
-    for column in columns:
-        values = sheet.floats(column)
-        values = values[~np.isnan(values)]
-        whole += not np.any(values % 1)
-        if np.mean(np.abs(values * 1000 - np.round(values * 1000)) > 1e-6) > 0.8:
-            fine.add(column)
-    if whole + len(fine) == len(columns) and whole >= 2 * len(fine):
-        return [column for column in columns if column not in fine]
-    return columns
+    if kind not in ("gain", "loss"):
+        return {}
+    whole = {column for column, values in sure.items() if not np.any(values % 1)}
+    odd = [c for c in loners if np.mean(np.abs(sure[c] * 1000 - np.round(sure[c] * 1000)) > 1e-6) > 0.8]
+    odd = [column for column in odd if signal_unit(columns, column) is None]
+    if len(whole) + len(odd) < len(sure) or len(whole) < 2 * len(odd):
+        odd = []
+    numbered = sure.keys() - loners
+    if kind == "gain" and len(numbered) >= max(5, 0.6 * len(sure)) and numbered <= whole:
+        odd += [c for c in loners if np.mean(sure[c] % 1 > 0) > 0.5 and signal_unit(columns, c) is None]
+    return dict.fromkeys(odd, "it has decimals, and the signals have none")
 
 
-def not_heard_markers(values: Floats, counts: Floats, kind: str) -> list[float]:
-    """The values that stand for no signal, given the distinct `values`, ascending, and their counts."""
-    if kind == "loss":
-        return [0.0 - marker for marker in _markers(-values[::-1], counts[::-1])]
-    return _markers(values, counts) if kind == "gain" else []
+def _summaries(columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str) -> dict[int, str]:
+    """A column that repeats the best signal of each row, whichever transmitter has it."""
+    sheet = columns.sheet
+    if kind == "coverage" or len(sure) < 3 or len(sheet.lines) < 3 or not loners:
+        return {}
+    order = list(sure)
+    cells = sheet.numbers[sheet.codes[:2000, order]] * (-1 if kind == "loss" else 1)
+    cells[~(cells < (np.inf if kind == "linear" else 0))] = -np.inf
+    cells = cells[np.isfinite(cells).any(axis=1)]
+    is_best = cells == cells.max(axis=1, keepdims=True)
+    always = np.flatnonzero(is_best.all(axis=0))
+    if len(always) != 1 or order[always[0]] not in loners or len(np.unique(cells[:, always[0]])) < 3:
+        return {}
+    return (
+        {order[always[0]]: "it repeats the best signal of each row"} if is_best.sum(axis=1).min() > 1 else {}
+    )
 
 
-def _markers(values: Floats, counts: Floats) -> list[float]:
-    real = np.ones(len(values), dtype=bool)
-    if len(values) > 1 and values[-1] in _HIGH_MARKERS and values[-2] < values[-1] - 50:
-        real[-1] = False
-    elif len(values) > 1 and values[-1] >= 0 and values[-2] <= -10 and counts[-1] >= max(10, counts.max()):
-        real[-1] = False  # 0 or 1, far above every reading and more common than any
-    elif len(values) >= 10 and values[-1] == 0 and values[-2] <= -20 and counts[-1] >= 3:
-        real[-1] = False
-    if real.sum() > 1 and values[0] in _LOW_MARKERS and values[1] >= values[0] + 40:
-        real[0] = False
-    elif real.sum() > 1:
-        # A filler such as -105 lies at the weak end, and is far more common than the readings beside it.
-        peak = int(np.argmax(counts * real * (values <= -95)))
-        others = np.delete(counts * real, peak)
-        weakest = values[peak] <= -95 and counts[:peak].sum() <= 0.02 * others.sum()
-        customary = peak == 0 and values[peak] in (-105, -200) and counts[peak] >= max(2, others.max())
-        beside = np.delete(counts * (values <= values[peak] + 5), peak).max()
-        spike = (
-            counts[peak] >= max(20, 10 * beside, 2 * others.max())
-            and real.sum() >= 10
-            and values[peak] % 1 == 0
+def _refuse_outliers(columns: Columns, sure: dict[int, Floats], loners: list[int]) -> None:
+    """Head counts and heights are positive as losses are, so a column unlike the rest is not guessed at."""
+    sheet = columns.sheet
+    stating = {c for c in sure if signal_unit(columns, c) or "loss" in sheet.headers[c].key}
+    least = {column: values[values != 0].min() for column, values in sure.items()}
+    for column in loners:
+        if column in stating or len(sure) < 3:
+            continue
+        if len(stating) >= max(2, len(sure) / 2):
+            cause = "its header does not say so, as the others do"
+        elif np.median(sure[column]) <= min(value for c, value in least.items() if c != column) - 30:
+            cause = "its values lie far below those of the others"
+        else:
+            continue
+        raise InputError(
+            f"{sheet.source}: the column {sheet.label(column)!r} may be a transmitter, but {cause}; "
+            f"say {columns.flag(column, 'signal')} or {columns.flag(column, 'ignore')}"
         )
-        real[peak] = not (weakest and (customary or spike))
-    return list(values[~real].tolist())

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
-import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bnc import InputError, Notice
+from bnc import InputError
 from exactlp.rationals import Flags, Floats, Indices, Rational, nearest_float, rational
-from problems.tables import cells, names, signals
-from problems.tables.sheet import Sheet, read_sheet
+from problems.tables import arrangement, cells, names, roles
+from problems.tables.columns import Columns, span
+from problems.tables.levels import Levels, Texts, is_level, read_levels, signal_unit
+from problems.tables.metadata import is_measure
+from problems.tables.positions import Positions, read_positions
+from problems.tables.reading import Reading, Use
+from problems.tables.roles import Role
+from problems.tables.sheet import read_sheet
+from problems.tables.signals import Signals, matching_columns, signal_columns
 
 KINDS = ("gain", "loss", "linear", "coverage")
+_LISTED = 12  # an account gives more signal columns than this one line
+
+
+class LevelsError(InputError):
+    """A table that was to be read as coverage holds signal levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +43,26 @@ class Table:
     transmitters: tuple[str, ...]
     codes: Indices
     linear: bool
-    xy: Floats | None  # points x 2; NaN where a survey lacks a position
+    positions: Positions | None
     floors: tuple[str, ...] | None
     revenue: tuple[Rational, ...] | None
     demand: tuple[Rational, ...] | None
+    #: The unit of power that the file states for its cells, which then are received levels and no gains.
+    power_unit: str | None
+    columns: Columns
     _numerals: list[str]
     _numbers: Floats
     _sign: int
     _offset: Rational
 
     @property
+    def xy(self) -> Floats | None:
+        """Points x 2, in metres or degrees; NaN where a survey lacks a position."""
+        return None if self.positions is None else self.positions.xy
+
+    @property
     def heard(self) -> Flags:
+        """Which cells hold a signal."""
         return self.codes >= 0
 
     @cached_property
@@ -79,127 +101,208 @@ def read_table(
     not_heard: object = None,
     values: str = "gain",
     measured_at: object = None,
+    reading: Reading | None = None,
+    amounts: Iterable[str] = ("revenue", "demand"),
 ) -> Table:
     """Read a survey or a table of gains, and say in one `bnc.Notice` how it was read.
 
-    `columns` holds globs or ranges of positions, between commas. `not_heard` is the value that stands
-    for no signal, or "none"; blanks always do. `values` is "gain" or "loss" (dB), "linear", or
-    "coverage" (0 and 1). With `measured_at`, cells are levels in dBm at that transmit power.
+    `columns` holds globs or ranges of positions, between commas. `not_heard` is the number or word that
+    stands for no signal, or "none"; blanks always do. `values` is "gain" or "loss" (dB), "linear", or
+    "coverage" (0 and 1, or ticks). With `measured_at`, cells are levels in dBm at that transmit power.
+    `reading` holds further choices. `amounts` are those of revenue and demand that the caller has a use for.
     """
     if values not in KINDS:
         raise InputError(f"--values must be one of {', '.join(KINDS)}, not {values!r}")
     if measured_at is not None and values != "gain":
         raise InputError(f"--measured-at is for signal levels in dBm, not for {values} values")
     offset = cells.option_number(0 if measured_at is None else measured_at, "--measured-at")
-    markers = []
-    if not_heard is not None and not cells.is_blank(str(not_heard)):
-        markers = [float(cells.option_number(not_heard, "--not-heard"))]
-
-    sheet = read_sheet(path)
-    chosen = signals.matching_columns(sheet, columns) if columns else _detect(sheet, values, markers)
-    codes = sheet.codes[:, chosen]
-    counts = np.bincount(codes.ravel(), minlength=len(sheet.texts))
-    numeric = (counts > 0) & ~np.isnan(sheet.numbers)
-    if not_heard is None:
-        found, where = np.unique(sheet.numbers[numeric], return_inverse=True)
-        markers = signals.not_heard_markers(found, np.bincount(where, counts[numeric]).astype(float), values)
-    heard = numeric & ~np.isin(sheet.numbers, markers)
-    _check_cells(sheet, chosen, values, (counts > 0) & ~numeric & ~sheet.blank, heard)
-    linear = values in ("linear", "coverage")
-    if linear:
-        heard &= sheet.numbers != 0
-
-    labels = [sheet.header[column] for column in chosen]
-    roles = {role: sheet.find(role) for role in ("point", "x", "y", "floor", "revenue", "demand")}
-    used = {role: column for role, column in roles.items() if column is not None and column not in chosen}
+    with reading or Reading() as reading:
+        sheet = read_sheet(path, "survey", reading)
+        bound = Columns(sheet, "survey", roles.SURVEY, reading)
+    texts = Texts.of(sheet, values, not_heard)
+    signals, senders = _arranged(bound, texts, columns)
+    is_long = senders is not None and len(signals.chosen) <= 1
+    if signals.chosen:
+        levels = read_levels(bound, signals.chosen, texts)
+    elif is_long:  # a list of the pairs that are covered
+        levels = Levels(np.zeros((len(sheet.lines), 1), np.int32), ["1"], np.ones(1), [], [])
+    else:
+        raise _no_signals(bound, texts)
+    _record_signals(bound, signals.chosen, levels, values)
+    labels = [names.plain(sheet.header[column]) for column in signals.chosen]
     table = Table(
         source=sheet.source,
-        points=_point_names(sheet, used.get("point")),
+        points=(),
         transmitters=names.distinct(labels),
-        codes=np.where(heard, np.cumsum(heard) - 1, -1).astype(np.int32)[codes],
-        linear=linear,
-        xy=_positions(sheet, used.get("x"), used.get("y")),
-        floors=tuple(sheet.words(used["floor"])) if "floor" in used else None,
-        revenue=tuple(sheet.amounts(used["revenue"])) if "revenue" in used else None,
-        demand=tuple(sheet.amounts(used["demand"])) if "demand" in used else None,
-        _numerals=[str(sheet.numerals[code]) for code in np.flatnonzero(heard).tolist()],
-        _numbers=sheet.numbers[heard],
+        codes=levels.codes,
+        linear=values in ("linear", "coverage"),
+        positions=None,
+        floors=None,
+        revenue=None,
+        demand=None,
+        power_unit=next((unit.symbol for unit in levels.units if unit.quantity == "power"), None),
+        columns=bound,
+        _numerals=levels.numerals,
+        _numbers=levels.numbers,
         _sign=-1 if values == "loss" else 1,
         _offset=offset,
     )
-    silence = [f"{marker:g}" for marker in markers] + ["0"] * linear + ["a blank"] * any(counts[sheet.blank])
-    warnings.warn(_account(sheet, chosen, set(used.values()), silence, table.xy), Notice, stacklevel=2)
+    if is_long:
+        table = _by_reading(table, levels, values, amounts)
+        summary = (
+            f"a row for each reading: {len(table.points)} points, {len(table.transmitters)} transmitters"
+        )
+    elif senders is not None:
+        table = _by_transmitter(table)
+        summary = (
+            f"a row for each transmitter: {len(table.points)} points, {len(table.transmitters)} transmitters"
+        )
+    else:
+        table = _by_point(table, amounts)
+        summary = f"{len(table.points)} points, signals in {len(labels)} columns"
+    if len(set(labels)) < len(labels):
+        bound.remark("repeated column names are numbered")
+    bound.remark(f'{" or ".join(levels.silence) or "no value"} means "not heard"')
+    _report(table, f"{summary} ({names.listing(table.transmitters)})", signals, amounts)
     return table
 
 
-def _detect(sheet: Sheet, kind: str, markers: list[float]) -> list[int]:
-    if kind == "coverage" and signals.signal_columns(sheet, "gain", markers):
-        raise InputError(
-            f"{sheet.source}: the cells are signal levels, not 0 and 1; "
+def _arranged(columns: Columns, texts: Texts, globs: str | None) -> tuple[Signals, int | None]:
+    """The signal columns, and the column that names transmitters if the rows are not points."""
+    if globs:
+        given = {column for column, role in columns.given.items() if role == "signal"}
+        signals = Signals(sorted(given.union(matching_columns(columns, globs))))
+    elif texts.kind == "coverage" and signal_columns(columns, Texts.of(columns.sheet, "gain", None)).chosen:
+        raise LevelsError(
+            f"{columns.sheet.source}: the cells are signal levels, not 0 and 1; "
             "say with --threshold DBM from which level a point is covered"
         )
-    if chosen := signals.signal_columns(sheet, kind, markers):
-        return chosen
+    else:
+        signals = signal_columns(columns, texts)
+        # The numbers of cells or access points in a long table of losses are no losses.
+        if any(is_measure(columns.sheet.headers[column]) for column in signals.chosen):
+            senders = columns.find("transmitter")
+            signals.chosen = [column for column in signals.chosen if column != senders]
+    columns.reserved.update(signals.chosen)
+    if globs and columns.find("transmitter") is None:
+        return signals, None
+    return signals, arrangement.transmitter_column(columns, signals, texts.kind)
+
+
+def _no_signals(columns: Columns, texts: Texts) -> InputError:
+    sheet, kind = columns.sheet, texts.kind
     wanted, advice = {
         "gain": ("gains or levels in dB, which are negative", "--values loss or --values linear"),
         "loss": ("losses in dB, which are positive", "--values gain or --values linear"),
         "linear": ("linear gains", "--values gain or --values loss"),
-        "coverage": ("only 0 and 1", "--threshold"),
+        "coverage": ("only 0 and 1, or ticks", "--threshold"),
     }[kind]
-    if kind == "gain" and signals.signal_columns(sheet, "coverage", markers):
+    units = {signal_unit(columns, column) for column in range(len(sheet.header)) if columns.is_free(column)}
+    for unit in units:
+        if unit and unit.quantity in ("share", "field strength") and not is_level(unit):
+            wanted += f", and {unit.symbol} cannot be converted to them"
+            break
+    if kind == "gain" and signal_columns(columns, Texts.of(sheet, "coverage", None)).chosen:
         advice = "--values linear (a 0/1 coverage table takes no --threshold)"
-    raise InputError(
+    return InputError(
         f"{sheet.source}: no column holds {wanted} (columns: {names.listing(sheet.header)}); "
         f"name the columns with --columns, or say what the cells are with {advice}"
     )
 
 
-def _check_cells(sheet: Sheet, chosen: list[int], kind: str, words: Flags, heard: Flags) -> None:
-    numbers = sheet.numbers
-    faults = [(words, "is not a number within the limits; if the column holds no signals, use --columns")]
-    if kind == "coverage":
-        faults.append(
-            (heard & (numbers != 0) & (numbers != 1), "is neither 0 nor 1; levels need --threshold")
-        )
-    elif kind == "linear":
-        faults.append((heard & (numbers < 0), "is negative, so no linear gain; see --values and --not-heard"))
-    else:
-        gains = -numbers if kind == "loss" else numbers
-        if np.any(heard & (gains < -20)):
-            cause = "is far stronger than a signal can be; if it means no signal, say so with --not-heard"
-            faults.append((heard & (gains >= 60), cause))
-        faults.append((heard & (np.abs(gains) > 3000), "is past the limit of 3000 dB; see --not-heard"))
-    for faulty, cause in faults:
-        if faulty.any():
-            row, column = np.argwhere(faulty[sheet.codes[:, chosen]])[0]
-            raise sheet.error(row, chosen[column], cause)
+def _by_point(table: Table, amounts: Iterable[str]) -> Table:
+    columns, sheet = table.columns, table.columns.sheet
+    positions, floors = _positions(columns), _floors(columns)
+    found = {name: tuple(values) for name in amounts if (values := columns.numbers(name)) is not None}
+    label = columns.find("point")
+    is_loose = (
+        label is not None and label not in columns.given and sheet.headers[label].key not in roles.RESERVED
+    )
+    if is_loose and len(set(sheet.words(label or 0))) < len(sheet.lines):
+        columns.bind("point", None)  # rooms that hold several points name none
+    if columns.find("point") is None and columns.is_free(0) and sheet.is_text(0):
+        is_distinct = len(set(sheet.words(0))) == len(sheet.lines)
+        if not sheet.titled[0] or (is_distinct and not roles.SCAN.match(sheet.headers[0])):
+            columns.bind("point", 0)
+    written = columns.labels("point") or [""] * len(sheet.lines)
+    if positions is not None and (unplaced := np.isnan(positions.xy).any(axis=1)).any():
+        line = sheet.lines[unplaced.argmax()]
+        columns.remark(f"no position for {unplaced.sum()} of the points, first on line {line}")
+    return dataclasses.replace(
+        table,
+        points=names.distinct([name or str(row + 1) for row, name in enumerate(written)]),
+        positions=positions,
+        floors=floors,
+        revenue=found.get("revenue"),
+        demand=found.get("demand"),
+    )
 
 
-def _point_names(sheet: Sheet, column: int | None) -> tuple[str, ...]:
-    if column is None and not sheet.titled[0] and np.isnan(sheet.floats(0)).all():
-        column = None if sheet.blank[sheet.codes[:, 0]].all() else 0  # row names, under an empty corner
-    written = [""] * len(sheet.lines) if column is None else sheet.words(column)
-    return names.distinct([name or str(row + 1) for row, name in enumerate(written)])
+def _by_reading(table: Table, levels: Levels, kind: str, amounts: Iterable[str]) -> Table:
+    columns = table.columns
+    positions, floors = _positions(columns), _floors(columns)
+    pivot = arrangement.pivot(columns, levels, positions, kind)
+    found = {name: arrangement.per_point(columns, name, pivot) for name in amounts}
+    return dataclasses.replace(
+        table,
+        points=pivot.points,
+        transmitters=pivot.transmitters,
+        codes=pivot.levels.codes,
+        positions=positions and positions.of_rows(pivot.first),
+        floors=floors and tuple(floors[row] for row in pivot.first),
+        revenue=found.get("revenue"),
+        demand=found.get("demand"),
+        _numerals=pivot.levels.numerals,
+        _numbers=pivot.levels.numbers,
+    )
 
 
-def _positions(sheet: Sheet, x: int | None, y: int | None) -> Floats | None:
-    if x is None or y is None:
-        return None
-    xy = np.column_stack([sheet.floats(x), sheet.floats(y)])
-    return None if np.isnan(xy).any(axis=1).all() else xy
+def _by_transmitter(table: Table) -> Table:
+    written = table.columns.labels("transmitter") or ()
+    transmitters = names.distinct([name or str(row + 1) for row, name in enumerate(written)])
+    codes = np.ascontiguousarray(table.codes.T)
+    return dataclasses.replace(table, points=table.transmitters, transmitters=transmitters, codes=codes)
 
 
-def _account(sheet: Sheet, chosen: list[int], used: set[int], silence: list[str], xy: Floats | None) -> str:
-    labels, known = [sheet.header[column] for column in chosen], used.union(chosen)
-    left = [name for column, name in enumerate(sheet.header) if column not in known]
-    parts = [f"{len(sheet.lines)} points, signals in {len(labels)} columns ({names.listing(labels)})"]
-    if left:
-        parts.append(f"left out: {names.listing(left, 16)}")
-    if xy is not None and (unplaced := np.isnan(xy).any(axis=1)).any():
-        parts.append(
-            f"no position for {unplaced.sum()} of the points, first on line {sheet.lines[unplaced.argmax()]}"
-        )
-    if len(set(labels)) < len(labels):
-        parts.append("repeated column names are numbered")
-    parts.append(f'{" or ".join(silence) or "no value"} means "not heard"')
-    return f"{sheet.source}: {'; '.join(parts)} (--columns and --not-heard override)"
+def _positions(columns: Columns) -> Positions | None:
+    positions = read_positions(columns, for_map=True)
+    return None if positions is None or np.isnan(positions.xy).any(axis=1).all() else positions
+
+
+def _floors(columns: Columns) -> tuple[str, ...] | None:
+    floors = columns.labels("floor")
+    return None if floors is None else names.floors_alike(floors)
+
+
+def _record_signals(columns: Columns, chosen: list[int], levels: Levels, kind: str) -> None:
+    unit = ", ".join(unit.symbol for unit in levels.units)
+    if kind in ("gain", "loss"):
+        unit += ", converted to dBm" * any(unit.converts for unit in levels.units)
+        unit = unit or ("dB, assumed" if kind == "loss" else "dB or dBm, assumed")
+    groups = [[k] for k in range(len(chosen))] if len(chosen) <= _LISTED else [list(range(len(chosen)))]
+    for group in groups:
+        codes = levels.codes[:, group]
+        heard = levels.numbers[codes[codes >= 0]]
+        values = f"{span([heard.min(), heard.max()])}, " * (kind != "coverage") if heard.size else ""
+        label = names.listing([columns.sheet.header[chosen[k]] for k in group], 4)
+        use = Use(label, "signal", unit, f"{values}heard in {heard.size} of {codes.size}")
+        columns.uses.update(dict.fromkeys((chosen[k] for k in group), use))
+
+
+def _report(table: Table, summary: str, signals: Signals, amounts: Iterable[str]) -> None:
+    columns, sheet = table.columns, table.columns.sheet
+    notices = {}
+    for column, reason in signals.doubted.items():
+        # Beside losses and ticks, most records of a survey have cells that could be signals.
+        is_record = any(role.match(sheet.headers[column]) for role in roles.BESIDE_SIGNALS)
+        if not is_record and not roles.SURVEY_RECORDS.fullmatch(sheet.headers[column].key):
+            notices[column] = (
+                f"is not read as a transmitter, as {reason}; {columns.flag(column, 'signal')} overrides"
+            )
+    unwanted: list[Role] = [role for role in (roles.REVENUE, roles.DEMAND) if role.name not in amounts]
+    for column, header in enumerate(sheet.headers):
+        if any(role.resembles(header) for role in unwanted):
+            notices[column] = "is not used: every point counts as one user"
+        elif column in notices and any(role.resembles(header) for role in (roles.REVENUE, roles.DEMAND)):
+            del notices[column]  # it gets the advice of that role
+    columns.report(summary, advice="--columns, --not-heard and --role override", notices=notices)

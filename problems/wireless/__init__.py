@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from problems.wireless.checking import Audit, audit
     from problems.wireless.generators import example, generate
-    from problems.wireless.network import Network, read_network
+    from problems.wireless.network import Network
     from problems.wireless.plan import Plan
     from problems.wireless.plan_files import read_plan, write_plan
     from problems.wireless.plot import coverage_map
     from problems.wireless.problem import Problem
     from problems.wireless.profiles import Profile, read_profiles
     from problems.wireless.propagation import predict_network
+    from problems.wireless.reading import read_network
     from problems.wireless.solving import Design, build_model, least_powers, solve
 
 __all__ = [
@@ -43,13 +44,14 @@ METHODS = ("auto", "box", "big-m", "discrete", "power-indexed", "wplan", "assign
 _HOMES = {
     "checking": ("Audit", "audit"),
     "generators": ("example", "generate"),
-    "network": ("Network", "read_network"),
+    "network": ("Network",),
     "plan": ("Plan",),
     "plan_files": ("read_plan", "write_plan"),
     "plot": ("coverage_map",),
     "problem": ("Problem",),
     "profiles": ("Profile", "read_profiles"),
     "propagation": ("predict_network",),
+    "reading": ("read_network",),
     "solving": ("Design", "build_model", "least_powers", "solve"),
 }
 

@@ -6,6 +6,7 @@ new plan takes one district from another plan, is kicked at one spot, and is coo
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -124,6 +125,7 @@ class Annealing(bnc.Heuristic, built_in=True):
             steps[inherited] = father[inherited]
             steps[kicked] = rng.choice([0, top], len(kicked))
             sweeps, hot, cold = 3, 0.012 * 3 ** rng.random(), 0.005
+        np.minimum(steps, self._land.top, out=steps)
         order = rng.permuted(np.tile(np.arange(problem.emitters), (sweeps, 1)), axis=1).ravel()
         temperatures = np.geomspace(hot, cold, len(order))
         temperatures[len(order) * 9 // 10 :] /= 10  # a final quench
@@ -176,11 +178,17 @@ def _landscape(problem: Problem, profiles: Indices) -> Landscape:
         place=np.array(np.argsort(windows.order, axis=1).T, dtype=np.int32, order="C"),
         revenue=problem.revenues,
         fractions=problem.step_fractions if problem.levels else grid,
+        top=problem.highest_steps if problem.levels else _highest_on(grid, problem),
         thresholds=problem.thresholds[profiles] * (1 - SLACK / 100),  # so that a tie counts as served
         loads=np.ascontiguousarray(problem.loads[:, profiles]),
         priority=np.lexsort((-problem.revenues, -worth)).astype(np.uint32),
         bandwidth=np.inf if problem.bandwidth is None else float(problem.bandwidth) * (1 + SLACK / 100),
     )
+
+
+def _highest_on(grid: Floats, problem: Problem) -> Indices:
+    exact = list(map(mpq, grid.tolist()))
+    return np.array([bisect.bisect_right(exact, power) - 1 for power in problem.highest_powers])
 
 
 def _state(problem: Problem, steps: int) -> State:

@@ -28,6 +28,7 @@ class Landscape(NamedTuple):
     place: Indices
     revenue: Floats
     fractions: Floats  # per step, ascending from 0
+    top: Indices  # per emitter: its highest step
     thresholds: Floats  # per profile, the most efficient first
     loads: Floats  # receivers x profiles
     priority: Indices  # the receivers, by falling revenue per demand
@@ -66,13 +67,13 @@ def anneal(
             _refresh(land, state)
             value = _assign(land, state)
         channel, b = divmod(emitters[move], size)
-        old, top = state.steps[channel, b], len(land.fractions) - 1
+        old, top = state.steps[channel, b], land.top[emitters[move]]
         kind, draw, temperature = draws[move, 0], draws[move, 1], temperatures[move]
         if not limited or kind < 0.3:
             _revenue_by_step(land, state, channel, b, threshold)
             step = _draw_step(state.gain, top, temperature, draw)
         elif kind < 0.4:
-            step = 0 if old else 1 + int(draw * top)
+            step = 0 if old else min(1 + int(draw * top), top)
         else:
             reach = 1 + int(abs(2 * draw - 1) ** 3 * top / 2)
             step = min(max(old + (reach if draw > 0.5 else -reach), 0), top)

@@ -117,7 +117,7 @@ def _over_levels(problem: Problem, services: Services, deadline: Deadline) -> An
     assert problem.levels
     useful = problem.windows.useful(services.receiver, services.server)
     useful &= problem.network.codes[services.receiver] >= 0
-    boxes = [(np.zeros(problem.emitters, np.int64), np.full(problem.emitters, len(problem.levels)))]
+    boxes = [(np.zeros(problem.emitters, np.int64), problem.highest_steps)]
     reasons: set[int] = set()
     while boxes:
         if deadline.expired():
@@ -169,7 +169,7 @@ def _over_fractions(
             Rationals.of([1 / mpq(scale) + 2 * (tolerance or 0) for scale in scales]),
             Rationals(np.full(len(rows), np.inf)),
             Rationals(np.zeros(size)),
-            Rationals(np.ones(size)),
+            Rationals.of(problem.highest_powers),
         )
         solution = exactlp.solve(program, deadline=deadline, tolerance=tolerance)
         if solution.farkas is not None:
@@ -178,7 +178,7 @@ def _over_fractions(
             return Answer(conflict=np.array([k for k, y in zip(active, solution.farkas, strict=True) if y]))
         if solution.x is None:
             return Answer()
-        powers = [min(max(power, mpq(0)), mpq(1)) for power in solution.x]
+        powers = list(map(min, (max(power, mpq(0)) for power in solution.x), problem.highest_powers))
     return Answer(powers)
 
 

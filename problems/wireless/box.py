@@ -254,9 +254,11 @@ def _whole_revenues(revenues: Sequence[Rational]) -> tuple[Rational, Indices]:
 def _raising_never_hurts(problem: Problem) -> bool:
     """Whether all powers on a channel can go up together, until one is at the maximum, and lose no receiver.
 
-    Signals and interference grow alike, and the noise stays. Levels must be evenly spaced, and the gain over
-    the noise must outweigh the rounding of each signal to 30 digits.
+    Signals and interference grow alike, and the noise stays. Levels must be evenly spaced and open to all,
+    and the gain over the noise must outweigh the rounding of each signal to 30 digits.
     """
+    if problem.is_limited:
+        return False
     if not problem.levels:
         return True
     gaps = {high - low for low, high in zip(problem.levels, problem.levels[1:], strict=False)}

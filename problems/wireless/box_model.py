@@ -55,7 +55,12 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
     def powers_at(self, steps: Indices) -> Powers:
         if self.problem.levels:
             return self.problem.powers_at(steps)
-        return list(map(mpq, self.step_ranges[0][steps].tolist()))
+        return list(map(min, map(mpq, self.step_ranges[0][steps].tolist()), self.problem.highest_powers))
+
+    def _steps_of(self, powers: Powers) -> Indices:
+        if self.problem.levels:
+            return self.problem.steps_of(powers)
+        return np.searchsorted(self.step_ranges[0], self.problem.fractions(powers), side="right") - 1
 
     def model(self) -> bnc.Model:
         problem = self.problem
@@ -64,10 +69,10 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
         codes = np.zeros(receivers)
         np.maximum.at(codes, problem.services.receiver, problem.codes(problem.services))
         parts = {"step": emitters, "service": receivers, "served": receivers, "power": witnesses}
-        top = np.full(emitters, len(self.step_ranges[0]) - 1)
+        upper = Rationals(np.concatenate([self._steps_of(problem.highest_powers), codes, codes > 0]))
         return bnc.Model(
             [0.0] * (emitters + receivers) + list(problem.network.revenue) + [0.0] * witnesses,
-            upper=np.concatenate([top, codes, codes > 0, np.ones(witnesses)]),
+            upper=Rationals.concatenate([upper, Rationals.of(problem.highest_powers[:witnesses])]),
             integer=np.arange(sum(parts.values())) < self._witness.start,
             maximize=True,
             variable_names=[f"{kind}_{k + 1}" for kind, count in parts.items() for k in range(count)],
@@ -78,11 +83,8 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
         problem = self.problem
         codes = np.zeros(problem.receivers)
         codes[plan.services.receiver] = problem.codes(plan.services)
-        if problem.levels:
-            return Rationals(np.concatenate([problem.steps_of(plan.powers), codes, codes > 0]))
-        cells = np.searchsorted(self.step_ranges[0], problem.fractions(plan.powers), side="right") - 1
-        whole = Rationals(np.concatenate([cells, codes, codes > 0]))
-        return Rationals.concatenate([whole, Rationals.of(plan.powers)])
+        whole = Rationals(np.concatenate([self._steps_of(plan.powers), codes, codes > 0]))
+        return whole if problem.levels else Rationals.concatenate([whole, Rationals.of(plan.powers)])
 
     def decode(self, candidate: bnc.Candidate) -> Plan | None:
         """The plan that a point stands for; None if it is no solution."""

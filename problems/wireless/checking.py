@@ -59,8 +59,7 @@ def audit(plan: Plan, *, time_limit: float | None = 60) -> Audit:
     failing = sorted((k for k, margin in enumerate(margins) if margin < 1), key=margins.__getitem__)
     passing = services.take(np.setdiff1d(np.arange(services.size), failing))
     granted = fitting(problem, passing)
-    levels = {None, *(problem.levels or ())}
-    allowed = [power in levels if problem.levels else 0 <= (power or 0) <= 1 for power in plan.powers]
+    allowed = [problem.allows(emitter, power) for emitter, power in enumerate(plan.powers)]
 
     conflict, servable = overload(problem, services), True
     if conflict is None and (failing or not all(allowed)):

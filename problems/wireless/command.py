@@ -25,6 +25,7 @@ from bnc.cli import (
 )
 from problems import plotting, wireless
 from problems.tables import add_table_options, table_options
+from problems.tables.options import reading_of, show_reading, table_path
 
 if TYPE_CHECKING:
     from problems.wireless import Audit, Design, Network, Plan, Problem
@@ -47,7 +48,7 @@ def _configure(parser: ArgumentParser) -> None:
     add_table_options(parser)
 
     add = parser.add_argument_group("positions").add_argument
-    add("--sites", type=Path, metavar="FILE", help="the transmitters' names and positions")
+    add("--sites", type=Path, metavar="FILE", help="the transmitters' names, positions, antennas and powers")
     add(
         "--points",
         type=Path,
@@ -87,8 +88,8 @@ def _configure(parser: ArgumentParser) -> None:
     add(
         "--tolerance", metavar="T", help="for pap: refine to this accuracy, such as 1e-25, instead of exactly"
     )
-    add("--audit", type=Path, metavar="PLAN", help="check a plan, JSON or CSV, instead of solving")
-    add("--plan", "--csv", type=output_path, metavar="FILE.csv", help="write the plan")
+    add("--audit", type=Path, metavar="PLAN", help="check a plan, JSON or a table, instead of solving")
+    add("--plan", "--csv", type=table_path, metavar="FILE", help="write the plan, as CSV, .xlsx or .json")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the coverage map")
     add("--export", type=output_path, metavar="MODEL.mps", help="also write a model for other solvers")
     add_search_options(parser)
@@ -99,7 +100,11 @@ def _run(args: Namespace) -> int:
         raise bnc.InputError(
             "--method pap needs --servers PLAN, and --servers and --tolerance are for it alone"
         )
-    problem = problem_from(args)
+    if args.dry_run:
+        return _dry_run(args)
+    with reading_of(args):
+        problem = problem_from(args)
+        given = _given_plan(args, problem)
     if args.export:
         method = "auto" if args.method == "pap" else args.method
         bnc.write(wireless.build_model(problem, method=method, single_covers=args.single_covers), args.export)
@@ -107,16 +112,36 @@ def _run(args: Namespace) -> int:
         warnings.warn(
             "--plugin goes unused: --audit and --method pap do not search", bnc.Notice, stacklevel=1
         )
-    if args.audit:
-        return _audit(args, wireless.read_plan(args.audit, problem))
-    if args.servers:
-        return _assign_powers(args, wireless.read_plan(args.servers, problem))
-    start = None if args.start is None else wireless.read_plan(args.start, problem)
+    if given and (args.audit or args.servers):
+        return _audit(args, given) if args.audit else _assign_powers(args, given)
     args.start = None  # a plan, and no solution file
     options = search_options(args)
-    options |= {"method": args.method, "single_covers": args.single_covers, "start": start}
+    options |= {"method": args.method, "single_covers": args.single_covers, "start": given}
     with bnc.Job() as job:
         return _report(args, job.call(wireless.solve, problem, **options))
+
+
+def _given_plan(args: Namespace, problem: Problem) -> Plan | None:
+    path = args.audit or args.servers or args.start
+    return None if path is None else wireless.read_plan(path, problem, reading=reading_of(args))
+
+
+def _dry_run(args: Namespace) -> int:
+    """The radio's flags may be missing, unless a plan is to be read."""
+    with reading_of(args) as reading:
+        if args.example or args.noise or args.audit or args.servers or args.start:
+            problem = problem_from(args)
+            network = problem.network
+            _given_plan(args, problem)
+        else:
+            network = _network(args)
+            if args.profiles is not None:
+                wireless.read_profiles(args.profiles, reading=reading)
+    size = f"{len(network.receivers)} receivers and {len(network.transmitters)} transmitters"
+    gains = network.gains[network.codes >= 0]
+    return show_reading(
+        args, size + (f", with gains of {gains.min():g} to {gains.max():g} dB." if gains.size else ".")
+    )
 
 
 def _report(args: Namespace, design: Design) -> int:
@@ -136,8 +161,7 @@ def _report(args: Namespace, design: Design) -> int:
 def problem_from(args: Namespace) -> Problem:
     from problems.wireless.decibels import decibel_value, parse_levels
 
-    if sum(source is not None for source in (args.gains, args.example, args.points)) != 1:
-        raise bnc.InputError("give one of: a table of gains, --example NAME, or --sites with --points")
+    _require_one_source(args)
     names = ("noise", "sir", "channels", "bandwidth", "guard_interval")
     rules = {name: value for name in names if (value := getattr(args, name)) is not None}
     if args.levels is not None:
@@ -145,7 +169,7 @@ def problem_from(args: Namespace) -> Problem:
     if args.max_power is not None:
         rules["max_power"] = decibel_value(args.max_power, "--max-power") + _DBM_IN[args.power_unit]
     if args.profiles is not None:
-        rules["profiles"], bandwidth = wireless.read_profiles(args.profiles)
+        rules["profiles"], bandwidth = wireless.read_profiles(args.profiles, reading=reading_of(args))
         rules.setdefault("bandwidth", bandwidth)
         if rules.pop("sir", None) is not None:
             warnings.warn("--sir goes unused: each profile has its own threshold", bnc.Notice, stacklevel=1)
@@ -156,14 +180,25 @@ def problem_from(args: Namespace) -> Problem:
     return wireless.Problem(_network(args), **rules)
 
 
+def _require_one_source(args: Namespace) -> None:
+    if sum(source is not None for source in (args.gains, args.example, args.points)) != 1:
+        raise bnc.InputError("give one of: a table of gains, --example NAME, or --sites with --points")
+
+
 def _network(args: Namespace) -> Network:
+    _require_one_source(args)
     if args.gains is not None:
         return wireless.read_network(args.gains, sites=args.sites, **table_options(args))
     if args.sites is None or args.frequency is None:
         raise bnc.InputError("--points needs --sites FILE and --frequency MHZ")
     heights = {"site_height": args.site_height, "point_height": args.point_height}
     return wireless.predict_network(
-        args.sites, args.points, frequency=args.frequency, model=args.propagation, **heights
+        args.sites,
+        args.points,
+        frequency=args.frequency,
+        model=args.propagation,
+        reading=reading_of(args),
+        **heights,
     )
 
 

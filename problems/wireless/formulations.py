@@ -93,12 +93,23 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             RationalMatrix.stack(matrices),
             lower,
             upper,
-            upper=1,
+            upper=self._upper_bounds(),
             integer=np.arange(self._size) < self._p.start,
             maximize=True,
             variable_names=self._names(),
             name=problem.network.name,
         )
+
+    def _upper_bounds(self) -> Rationals:
+        """1, but where a transmitter's own limit rules a power out."""
+        problem, upper = self.problem, np.ones(self._size)
+        if problem.levels:
+            upper[self._z] = (self._steps <= problem.highest_steps[:, None]).ravel()
+        elif self._has_p:
+            return Rationals.concatenate(
+                [Rationals(upper[: self._p.start]), Rationals.of(problem.highest_powers)]
+            )
+        return Rationals(upper)
 
     def _names(self) -> Iterator[str]:
         problem = self.problem
@@ -185,10 +196,19 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         if self.covers is not None:
             return problem.powers_at(self._steps[x[self._z].reshape(problem.emitters, -1).argmax(axis=1)])
         if self._has_p:
-            return [mpq(power) if power > 1e-100 else mpq(0) for power in np.minimum(x[self._p], 1).tolist()]
-        return _on_or_off(
-            problem, np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0
-        )
+            powers = (mpq(power) if power > 1e-100 else mpq(0) for power in x[self._p].tolist())
+            return list(map(min, powers, problem.highest_powers))
+        return self.on_or_off(np.bincount(problem.emitter(problem.services), x > 0.5, problem.emitters) > 0)
+
+    def on_or_off(self, is_on: Flags) -> Powers:
+        """For each emitter, its highest power in this model, or off."""
+        problem = self.problem
+        if not problem.levels:
+            return [power if on else mpq(0) for power, on in zip(problem.highest_powers, is_on, strict=True)]
+        highest = problem.highest_steps
+        if self.covers is not None:
+            highest = self._steps[np.searchsorted(self._steps, highest, side="right") - 1]
+        return problem.powers_at(is_on * highest)
 
     def _powers_of(self, candidate: bnc.Candidate) -> Powers:
         if self._keeps_p:
@@ -246,15 +266,9 @@ class PowerRounding(bnc.Heuristic, built_in=True):
         traffic = np.bincount(problem.emitter(services), share, problem.emitters)
         rank = np.argsort(np.argsort(-traffic, kind="stable"))
         counts = np.unique(np.geomspace(1, problem.emitters, 8).round())
-        tries = [_on_or_off(problem, rank < count) for count in counts]
+        tries = [formulation.on_or_off(rank < count) for count in counts]
         if node.has_point:
             tries.append(formulation.powers_near(node.x))
         plan = max((serve(problem, powers) for powers in tries), key=lambda plan: plan.revenue)
         if node.incumbent is None or plan.revenue > node.incumbent.objective:
             yield formulation.encode(plan)
-
-
-def _on_or_off(problem: Problem, is_on: Flags) -> Powers:
-    return (
-        problem.powers_at(is_on * len(problem.levels)) if problem.levels else [mpq(int(on)) for on in is_on]
-    )

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import math
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +14,7 @@ from gmpy2 import mpq
 
 from bnc import InputError
 from exactlp.rationals import Floats, Indices, Rational
-from problems.tables import read_places, read_table
-from problems.wireless.decibels import as_written
+from problems.wireless.decibels import as_written, decibel_value
 
 MAX_TRANSMITTERS = 5000
 MAX_GAINS = 25_000_000
@@ -44,6 +41,8 @@ class Network:
     distances: Floats | None = None
     #: True where positions are degrees of longitude and latitude.
     geographic: bool = False
+    #: For each transmitter, its highest power in dBm, or None if the problem's alone applies.
+    power_limits: tuple[Rational | None, ...] | None = None
 
     def __post_init__(self) -> None:
         check_size(self.name, len(self.receivers), len(self.transmitters))
@@ -60,6 +59,7 @@ class Network:
         transmitter_xy: Any = None,
         receivers: Iterable[str] | None = None,
         transmitters: Iterable[str] | None = None,
+        power_limits: Iterable[object] | None = None,
         name: str = "network",
     ) -> Network:
         """From receivers x transmitters gains, in dB unless `linear`. NaN, None and -inf are not heard."""
@@ -79,6 +79,7 @@ class Network:
             receiver_xy=here,
             transmitter_xy=there,
             distances=None if here is None or there is None else plane_distances(here, there),
+            power_limits=_limits(power_limits, columns),
         )
 
     @cached_property
@@ -94,45 +95,6 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.receivers)} x {len(self.transmitters)}>"
-
-
-def read_network(
-    path: str | os.PathLike[str], *, sites: str | os.PathLike[str] | None = None, **options: Any
-) -> Network:
-    """Read a table of gains. `options` are `columns`, `not_heard`, `values` and `measured_at`.
-
-    `sites` lists the transmitters' positions, by name, for the map and for a guard interval.
-    """
-    table = read_table(path, **options)
-    network = Network(
-        name=table.source,
-        receivers=table.points,
-        transmitters=table.transmitters,
-        codes=table.codes,
-        distinct=table.distinct,
-        linear=table.linear,
-        revenue=table.revenue or (mpq(1),) * len(table.points),
-        demand=table.demand,
-        receiver_xy=table.xy,
-    )
-    if sites is None:
-        return network
-    places = read_places(sites)
-    row = {name: position for position, name in enumerate(places.names)}
-    for name in network.transmitters:
-        if name not in row:
-            raise InputError(f"{places.source}: no site is named {name!r}, as a column of {table.source} is")
-    order = [row[name] for name in network.transmitters]
-    distances = None
-    if table.xy is not None and not np.isnan(table.xy).any():
-        distances = (
-            read_places(path).distances(places)[:, order]
-            if places.geographic
-            else plane_distances(table.xy, places.xy[order])
-        )
-    return dataclasses.replace(
-        network, transmitter_xy=places.xy[order], distances=distances, geographic=places.geographic
-    )
 
 
 def check_size(name: str, receivers: int, transmitters: int) -> None:
@@ -186,6 +148,15 @@ def _amounts(what: str, values: Iterable[object] | None, count: int) -> tuple[Ra
     if len(amounts) != count or min(amounts, default=0) < 0:
         raise InputError(f"{what} must be {count} numbers, none of them negative")
     return amounts
+
+
+def _limits(limits: Iterable[object] | None, count: int) -> tuple[Rational | None, ...] | None:
+    if limits is None:
+        return None
+    exact = tuple(None if limit is None else decibel_value(limit, "a power limit") for limit in limits)
+    if len(exact) != count:
+        raise InputError(f"power_limits must be {count} numbers of dBm, or None for no limit")
+    return exact
 
 
 def _positions(what: str, xy: Any, count: int) -> Floats | None:

@@ -1,35 +1,55 @@
-"""Plans as files: CSV, or the JSON of `--json`."""
+"""Plans as files: CSV, a workbook, or the JSON of `--json`."""
 
 from __future__ import annotations
 
+import dataclasses
 import json
+import math
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
-from bnc import InputError
-from bnc.io import csv_text, read_text, write_whole
+from bnc import InputError, Notice
+from bnc.io import read_text, write_whole
 from exactlp.rationals import Rational
-from problems.tables import cells, names
+from problems.tables import Reading, cells, names, roles, write_table
+from problems.tables.columns import Columns
+from problems.tables.roles import Role
 from problems.tables.sheet import read_sheet
+from problems.tables.workbook import is_workbook
 from problems.wireless.decibels import as_written, decibel_value, lin, plain_number, to_decibels
 from problems.wireless.plan import Plan, off
 from problems.wireless.problem import Problem, Services
 
 FORMAT = 1
 _HEADER = ("transmitter", "channel", "power_dbm", "fraction", "point", "profile", "sir_db", "format")
+_ROLES = (
+    dataclasses.replace(
+        roles.TRANSMITTER, names=("transmitter", "server", "serv(edby|ing.*)", *roles.TRANSMITTER.names)
+    ),
+    Role("channel", ("channel", "ch|kanal|canal")),
+    dataclasses.replace(roles.POWER, names=("powerdbm", "power", *roles.POWER.names), low=-500, high=500),
+    Role("fraction", ("fraction",), "share"),
+    dataclasses.replace(roles.POINT, names=("point", "receiver", "serves", *roles.POINT.names[3:-1])),
+    Role("profile", ("profile",)),
+    Role("format", ("format",), "number"),
+)
+_OFF = ("off", "-inf", "aus", "apagado", "eteint", "spento")
+#: dB. People write 2 W for 33 dBm, and 0.5 W for 27.
+_WATT_ROUNDING = 0.05
 
 
 def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write JSON if the name ends in .json, and else CSV.
+    """Write JSON if the name ends in .json, a workbook for .xlsx, and else CSV.
 
-    The CSV has a row for each emitter, with its power, and then one for each receiver, with its server.
+    The table has a row for each emitter, with its power, and then one for each receiver, with its server.
     """
     if os.fspath(path).lower().endswith(".json"):
         write_whole(path, json.dumps({"format": FORMAT, "solution": plan.to_json()}, indent=1) + "\n")
     else:
-        write_whole(path, csv_text([_HEADER, *([*row, FORMAT] for row in _rows(plan))]))
+        write_table(path, [_HEADER, *([*row, FORMAT] for row in _rows(plan))], sheet="Plan")
 
 
 def _rows(plan: Plan) -> Iterator[list[Any]]:
@@ -63,14 +83,16 @@ def _rows(plan: Plan) -> Iterator[list[Any]]:
         ]
 
 
-def read_plan(path: str | os.PathLike[str], problem: Problem) -> Plan:
+def read_plan(path: str | os.PathLike[str], problem: Problem, *, reading: Reading | None = None) -> Plan:
     """Read what `write_plan` or `--json` wrote, or the like from elsewhere. A power left out is off."""
-    text = read_text(path)
+    text = "" if is_workbook(path) else read_text(path)
     draft = _Draft(problem, os.fspath(path))
     if text.lstrip().startswith("{") or draft.source.lower().endswith(".json"):
         _read_json(text, draft)
     else:
-        _read_table(path, draft)
+        with reading or Reading() as reading:
+            columns = Columns(read_sheet(path, "plan", reading, text), "plan", _ROLES, reading)
+        _read_table(columns, draft)
     powers = [draft.powers.get(emitter, off(problem)) for emitter in range(problem.emitters)]
     return Plan(problem, powers, Services.of(sorted(draft.services.values())))
 
@@ -86,30 +108,50 @@ class _Draft:
             "channel": [str(channel + 1) for channel in range(problem.channels)],
             "profile": [profile.name for profile in problem.profiles],
         }
-        self._numbers = {kind: {name: k for k, name in enumerate(known)} for kind, known in labels.items()}
+        self._labels = labels
+        self._indexes = {kind: names.Index(known) for kind, known in labels.items()}
 
     def error(self, cause: str) -> InputError:
         return InputError(": ".join(filter(None, (self.source, self.place, cause))))
 
+    def allow_numbers(self, kind: str, written: Iterable[object], *, is_complete: bool = False) -> None:
+        """Let the plan number what the network names, as it does if it was made before the names were read.
+
+        A list that `is_complete` holds all of its kind, in the network's order.
+        """
+        used = [str(name) for name in dict.fromkeys(written) if name not in (None, "")]
+        known, numbers = self._labels[kind], [str(k + 1) for k in range(len(self._labels[kind]))]
+        is_foreign = set(used) <= set(numbers) and all(
+            self._indexes[kind].find(name) is None for name in used
+        )
+        if used and (is_foreign or (is_complete and used == numbers != list(known))):
+            self._indexes[kind] = names.Index(numbers)
+            told = f"its {kind}s are numbers, and are taken as positions in the network, from 1"
+            warnings.warn(f"{self.source}: {told}", Notice, stacklevel=4)
+
     def _number(self, kind: str, name: object) -> int:
-        known = self._numbers[kind]
+        known = self._labels[kind]
         if name in (None, ""):
             if len(known) > 1:
                 raise self.error(f"the {kind} is missing")
             return 0
-        for spelling in (str(name), str(name).removeprefix("'"), str(name).removesuffix(".0")):
-            if spelling in known:
-                return known[spelling]
-        raise self.error(f"there is no {kind} {str(name)[:60]!r}; there are {names.listing(list(known))}")
+        if (found := self._indexes[kind].find(str(name))) is None:
+            raise self.error(f"there is no {kind} {str(name)[:60]!r}; there are {names.listing(list(known))}")
+        return found
 
     def set_power(self, transmitter: object, channel: object, value: object, *, in_dbm: bool) -> None:
         problem = self.problem
+        is_off = value is None or str(value).strip().lower() in ("off", "", "-inf")
+        if is_off and self._indexes["transmitter"].find(str(transmitter)) is None:
+            told = f"there is no transmitter {str(transmitter)[:60]!r}; it is off, and is left out"
+            warnings.warn(f"{self.source}: {told}", Notice, stacklevel=4)
+            return
         emitter = self._number("channel", channel) * problem.transmitters
         emitter += self._number("transmitter", transmitter)
         power, what = off(problem), f"{self.source}: {self.place}"
         if isinstance(value, bool):
             raise self.error("a power must be a number, or off")
-        if value is not None and str(value).strip().lower() not in ("off", "", "-inf"):
+        if not is_off:
             power = decibel_value(value, what) if in_dbm else as_written(value, what)
             if in_dbm and not problem.levels:
                 power = lin(power - problem.max_power)
@@ -150,6 +192,8 @@ def _read_json(text: str, draft: _Draft) -> None:
         if not isinstance(part, dict):
             raise draft.error(f'"{key}" must map names to values')
     problem = draft.problem
+    draft.allow_numbers("transmitter", [*parts["power"], *map(str, filter(None, parts["server"].values()))])
+    draft.allow_numbers("receiver", parts["server"])
     for name, value in parts["power"].items():
         draft.place = f"the power of {name!r}"
         values = value if isinstance(value, list) else [value] * (problem.channels if value is None else 1)
@@ -163,46 +207,58 @@ def _read_json(text: str, draft: _Draft) -> None:
             draft.set_server(name, server, parts["channel"].get(name), parts["profile"].get(name))
 
 
-def _read_table(path: str | os.PathLike[str], draft: _Draft) -> None:
-    sheet = read_sheet(path)
-    keys = [names.key(header) for header in sheet.header]
-
-    def column(*aliases: str, numeric: bool = False) -> list[str]:
-        found = next((keys.index(alias) for alias in aliases if alias in keys), None)
-        if found is None:
-            return [""] * len(sheet.lines)
-        words = ["" if cells.is_blank(word) and numeric else word for word in sheet.words(found)]
-        if not numeric:
-            return words
-        return [sheet.numerals[code] or word for code, word in zip(sheet.codes[:, found], words, strict=True)]
-
-    if not {"transmitter", "server"} & set(keys) or not {"point", "receiver"} & set(keys):
+def _read_table(columns: Columns, draft: _Draft) -> None:
+    sheet, problem = columns.sheet, draft.problem
+    if columns.find("transmitter") is None or columns.find("point") is None:
         raise draft.error(
             "a plan is JSON, or a table with the columns transmitter, power_dbm and point; "
-            f"found: {names.listing(sheet.header)}"
+            f"found: {names.listing(sheet.header)}; name them with --role 'COLUMN=transmitter' and so on"
         )
+    columns.understood.update(column for column, name in enumerate(sheet.header) if name in _HEADER)
+    none = [None] * len(sheet.lines)
+    transmitters, points = columns.labels("transmitter") or [], columns.labels("point") or []
+    versions = columns.numbers("format", gaps=True) or none
+    draft.allow_numbers("transmitter", transmitters, is_complete=all(versions))
+    draft.allow_numbers("receiver", points, is_complete=all(versions))
     table = zip(
         sheet.lines,
-        column("transmitter", "server"),
-        column("channel", numeric=True),
-        column("powerdbm", "power", "dbm", numeric=True),
-        column("fraction", numeric=True),
-        column("point", "receiver"),
-        column("profile"),
-        column("format", numeric=True),
+        transmitters,
+        columns.labels("channel") or none,
+        _powers(columns, problem),
+        columns.numbers("fraction", gaps=True) or none,
+        points,
+        columns.labels("profile") or none,
+        versions,
         strict=True,
     )
     for line, transmitter, channel, dbm, fraction, point, profile, version in table:
         draft.place = f"line {line}"
-        if version and as_written(version, f"{draft.source}: {draft.place}") != FORMAT:
+        if version not in (None, FORMAT):
             raise draft.error(f"its format is {version}, and this version reads {FORMAT}")
-        if not transmitter:
+        if not transmitter or (transmitter in ("-", "none") and dbm is None):
             continue
-        if fraction and not draft.problem.levels:
+        channel = None if channel and cells.is_blank(channel) else channel
+        if fraction is not None and not problem.levels:
             draft.set_power(transmitter, channel, fraction, in_dbm=False)
-        elif dbm:
-            draft.set_power(transmitter, channel, dbm, in_dbm=True)
-        elif fraction:
+        elif dbm is not None:
+            draft.set_power(transmitter, channel, None if dbm == -math.inf else dbm, in_dbm=True)
+        elif fraction is not None:
             raise draft.error("a fraction of the maximum needs --max-power; with --levels, give power_dbm")
-        if point:
+        if point and point != "-":
             draft.set_server(point, transmitter, channel, profile)
+    columns.report(f"{len(draft.powers)} powers and {len(draft.services)} served points")
+
+
+def _powers(columns: Columns, problem: Problem) -> list[Any]:
+    """In dBm. One in watts that is an allowed power but for rounding is that power."""
+    powers, column = columns.numbers("power", gaps=True, off=_OFF), columns.find("power")
+    if powers is None or column is None:
+        return [None] * len(columns.sheet.lines)
+    if not any(unit.watts for unit in columns.units_of(columns.roles["power"], column)):
+        return powers
+    for power in set(powers) - {None, -math.inf}:
+        nearest = min(problem.levels or [min(power, problem.max_power)], key=lambda level: abs(level - power))
+        if 0 < abs(nearest - power) <= _WATT_ROUNDING:
+            columns.remark(f"{float(power):.4g} dBm is taken for {float(nearest):g} dBm, rounded in watts")
+            powers = [nearest if other == power else other for other in powers]
+    return powers

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import bisect
 import hashlib
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
@@ -14,6 +15,7 @@ from gmpy2 import mpq
 
 from bnc import InputError, Notice
 from exactlp.rationals import Flags, Floats, Indices, Rational
+from problems.tables.names import listing
 from problems.wireless.decibels import as_written, decibel_value, lin, parse_levels
 from problems.wireless.network import MAX_GAINS, Network
 from problems.wireless.profiles import Profile
@@ -53,7 +55,7 @@ class Problem:
     `bandwidth` of each of the `channels`. A `guard_interval`, in microseconds, makes it DVB-T.
 
     An *emitter* is a transmitter on one channel: emitter `channel * transmitters + b`. Its *step* is 0 for
-    off, or 1 + the index of its level.
+    off, or 1 + the index of its level. The network's `power_limits` hold beside `levels` and `max_power`.
     """
 
     def __init__(
@@ -111,10 +113,41 @@ class Problem:
             )
         if self.bandwidth is not None and network.demand is None:
             warnings.warn(f"{network.name}: no column demand; each receiver demands 1", Notice, stacklevel=3)
+        highest = zip(network.transmitters, self.highest_powers, strict=False)
+        if idle := [name for name, power in highest if power is None]:
+            cause = "every level is above the site's own power, so these stay off"
+            warnings.warn(f"{network.name}: {cause}: {listing(idle)}", Notice, stacklevel=3)
         if self.has_profiles and self.bandwidth is None:
             warnings.warn("no --bandwidth is given, so a channel has room for all", Notice, stacklevel=3)
 
     # Exact values
+
+    @cached_property
+    def highest_powers(self) -> Sequence[Any]:
+        """For each emitter, the highest allowed power."""
+        stated = self.network.power_limits or [None] * self.transmitters
+        limits = [self.max_power if limit is None else min(limit, self.max_power) for limit in stated]
+        if self.levels:
+            steps = [bisect.bisect_right(self.levels, limit) for limit in limits]
+            return self.powers_at(np.array(steps * self.channels))
+        return [lin(limit - self.max_power) for limit in limits] * self.channels
+
+    @cached_property
+    def highest_steps(self) -> Indices:
+        """For each emitter, the step of its highest level."""
+        return self.steps_of(self.highest_powers)
+
+    @cached_property
+    def is_limited(self) -> bool:
+        """Whether some transmitter's own limit is below the maximum."""
+        return any(power != (self.max_power if self.levels else 1) for power in self.highest_powers)
+
+    def allows(self, emitter: int, power: Rational | None) -> bool:
+        """Whether the emitter may have this power."""
+        highest = self.highest_powers[emitter]
+        if not self.levels:
+            return bool(0 <= (power or 0) <= highest)
+        return power is None or (highest is not None and power <= highest and power in self.levels)
 
     def signal(self, code: int, power: Rational | None) -> Rational:
         """What arrives, relative to the noise, over a gain of `network.distinct[code]`."""
@@ -241,7 +274,7 @@ class Problem:
     @cached_property
     def services(self) -> Services:
         """Those that bring revenue and may pass with no interference, in the order of their receivers."""
-        alone = self.ratios(np.ones(self.emitters), np.zeros(self.emitters))
+        alone = self.ratios(self.fractions(self.highest_powers), np.zeros(self.emitters))
         possible = alone[..., None] >= self.thresholds * (1 - SLACK)
         possible &= (self.windows.maximal & (self.revenues > 0)[:, None])[:, :, None, None]
         if self.bandwidth is not None:
@@ -269,6 +302,7 @@ class Problem:
         rules = (self.noise, self.levels, self.max_power, self.channels, self.bandwidth, self.guard_interval)
         digest = hashlib.sha256(f"{self.network.fingerprint} {rules} {self.profiles} {self.demand}".encode())
         digest.update(self.windows.place.tobytes() + self.windows.stop.tobytes())
+        digest.update(str(self.highest_powers).encode() * self.is_limited)
         return digest.hexdigest()
 
     def __repr__(self) -> str:

@@ -5,17 +5,26 @@ from __future__ import annotations
 import os
 from typing import Any, NamedTuple
 
-from bnc import InputError
 from exactlp.rationals import Rational
-from problems.tables import names
+from problems.tables import Reading, names, roles
+from problems.tables.columns import Columns
+from problems.tables.roles import Role
 from problems.tables.sheet import read_sheet
 
-_HEADERS = {
-    "name": ("profile", "name", "id", "modulation", "mcs"),
-    "threshold": ("threshold", "sir", "sinr", "snr", "sirthreshold", "thresholddb", "sirdb", "sinrdb"),
-    "efficiency": ("efficiency", "spectralefficiency"),
-    "bandwidth": ("bandwidth", "channelbandwidth", "bandwidthmhz"),
-}
+_RATIO = "(required|req|min|minimum)?(sir|sinr|snr|cinr|cnr?|ci|snir)(threshold|required|min)?"
+_ROLES = (
+    Role(
+        "profile", ("profile", "name", "id", "modulation", "mcs", "(burst)?profile?(name|id)?|modulation.*")
+    ),
+    Role("threshold", ("threshold", _RATIO, "schwelle|seuil|umbral|soglia"), "ratio", -100, 100),
+    Role(
+        "efficiency",
+        ("efficiency", "(spectral|spectrum)?eff(iciency)?|se|effizienz|efficacite"),
+        "efficiency",
+        0,
+    ),
+    Role("bandwidth", ("bandwidth", roles.CHANNEL_WIDTH), "frequency", 0),
+)
 
 
 class Profile(NamedTuple):
@@ -26,28 +35,25 @@ class Profile(NamedTuple):
     efficiency: Any = 1
 
 
-def read_profiles(path: str | os.PathLike[str]) -> tuple[list[Profile], Rational | None]:
+def read_profiles(
+    path: str | os.PathLike[str], *, reading: Reading | None = None
+) -> tuple[list[Profile], Rational | None]:
     """The profiles in a table, and the channel's bandwidth if it has that column."""
-    sheet = read_sheet(path)
-    keys = [names.key(header) for header in sheet.header]
-    column = {
-        role: next((keys.index(alias) for alias in aliases if alias in keys), None)
-        for role, aliases in _HEADERS.items()
-    }
-    if column["threshold"] is None or column["efficiency"] is None:
-        raise InputError(
-            f"{sheet.source}: profiles need the columns threshold (dB) and efficiency, and may have "
-            f"profile and bandwidth; found: {names.listing(sheet.header)}"
-        )
-    thresholds, efficiencies = sheet.exact(column["threshold"]), sheet.amounts(column["efficiency"])
+    with reading or Reading() as reading:
+        sheet = read_sheet(path, "profiles", reading)
+        columns = Columns(sheet, "profiles", _ROLES, reading)
+    columns.require("threshold", "efficiency", rule="profiles need the columns threshold (dB) and efficiency")
+    thresholds, efficiencies = columns.numbers("threshold") or [], columns.numbers("efficiency") or []
     if 0 in efficiencies:
-        raise sheet.error(efficiencies.index(0), column["efficiency"], "must be above 0")
-    labels = [""] * len(thresholds) if column["name"] is None else sheet.words(column["name"])
-    labels = list(names.distinct([label or str(row + 1) for row, label in enumerate(labels)]))
-    bandwidth = None
-    if column["bandwidth"] is not None:
-        bandwidth, *others = sheet.amounts(column["bandwidth"])
-        for row, other in enumerate(others, 1):
-            if other != bandwidth:
-                raise sheet.error(row, column["bandwidth"], "differs from the first: a channel has one")
+        raise sheet.error(efficiencies.index(0), columns.find("efficiency") or 0, "must be above 0")
+    written = columns.labels("profile") or [""] * len(thresholds)
+    labels = names.distinct([label or str(row + 1) for row, label in enumerate(written)])
+    bandwidths = columns.numbers("bandwidth", gaps=True) or []
+    bandwidth = next((each for each in bandwidths if each is not None), None)
+    for row, other in enumerate(bandwidths):
+        if other not in (bandwidth, None):
+            raise sheet.error(
+                row, columns.find("bandwidth") or 0, "differs from the first: a channel has one"
+            )
+    columns.report(f"{len(labels)} profiles")
     return list(map(Profile, labels, thresholds, efficiencies)), bandwidth

@@ -12,7 +12,9 @@ import numpy as np
 
 from bnc import InputError, Notice
 from exactlp.rationals import Floats
-from problems.tables import read_places
+from problems.tables import Reading
+from problems.tables.places import open_places, together
+from problems.wireless import reading as lists
 from problems.wireless.network import Network, check_size
 
 #: The band, in MHz, for which each model was fitted.
@@ -51,11 +53,13 @@ def predict_network(
     model: str = "hata-urban",
     site_height: float = 30,
     point_height: float = 1.5,
+    reading: Reading | None = None,
 ) -> Network:
     """The network between two lists of places, with gains rounded to 0.01 dB. `frequency` is in MHz.
 
-    Either list may have the columns `height` (metres) and `gain` (of the antenna, in dB), and the points
-    may have `revenue` and `demand`.
+    Either list may have the columns `height`, `gain` (of the antenna) and `cable loss`. The sites may have
+    `power`, `EIRP` or `ERP`, which limit their powers, and the points `revenue` and `demand`. `reading`
+    settles what the headers leave open.
     """
     if model not in _BANDS:
         raise InputError(f"--propagation must be one of {', '.join(_BANDS)}, not {model!r}")
@@ -64,24 +68,30 @@ def predict_network(
     if not _BANDS[model][0] <= frequency <= _BANDS[model][1]:
         band = "{} to {} MHz".format(*_BANDS[model])
         warnings.warn(f"{model} was fitted for {band}, not {frequency:g}", Notice, stacklevel=2)
-    senders, listeners = read_places(sites), read_places(points)
+    with reading or Reading() as reading:
+        senders = open_places(sites, "sites", lists.SITE_ROLES, reading)
+        listeners = open_places(points, "points", lists.POINT_ROLES, reading)
     check_size(listeners.source, len(listeners.names), len(senders.names))
-    heights, antennas = [], []
-    for places, height in ((senders, site_height), (listeners, point_height)):
-        heights.append(np.array(places.column("height") or [height], dtype=np.float64))
-        antennas.append(np.array(places.column("gain", signed=True) or [0], dtype=np.float64))
-        if not (np.isfinite(heights[-1]) & (heights[-1] > 0)).all():
-            raise InputError(f"{places.source}: heights must be above 0")
+    senders, listeners = together(senders, listeners, lists.LEAST_EXTENT)
     distances = listeners.distances(senders)
-    loss = path_loss(distances, model, frequency, heights[0], heights[1][:, None])
+    if model == "free-space":  # which has no use for heights
+        loss = path_loss(distances, model, frequency, 1, 1)
+    else:
+        high = lists.heights(senders, site_height, "--site-height")
+        low = lists.heights(listeners, point_height, "--point-height")
+        loss = path_loss(distances, model, frequency, high, low[:, None])
+    sent, received = (np.array(lists.antenna_gains(each), dtype=np.float64) for each in (senders, listeners))
     network = Network.of(
-        np.round(antennas[0] + antennas[1][:, None] - loss, 2),
-        revenue=listeners.column("revenue"),
-        demand=listeners.column("demand"),
+        np.round(sent + received[:, None] - loss, 2),
+        revenue=listeners.columns.numbers("revenue"),
+        demand=listeners.columns.numbers("demand"),
         receivers=listeners.names,
         transmitters=senders.names,
+        power_limits=lists.power_limits(senders),
         name=listeners.source,
     )
+    senders.report()
+    listeners.report()
     return dataclasses.replace(
         network,
         receiver_xy=listeners.xy,

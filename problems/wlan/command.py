@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
-from bnc.io import csv_text, write_whole
-from problems import plotting, wlan
+from problems import plotting, tables, wlan
 from problems.tables import add_table_options, table_options
+from problems.tables.options import reading_of, show_reading, table_path
 from problems.wlan.choices import MEMORY_MB, METHODS, OBJECTIVES, SPELLINGS
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--example", metavar="NAME", help="office, or POINTSxSITES[-SEED] such as 300x50, in place of a file")
     add("--threshold", metavar="DBM", help="the cells are signal levels; a site covers from this level up")
     add("--sites", type=Path, metavar="FILE", help="a list of sites with x, y and maybe radius and cost")
-    add("--radius", metavar="R", help="the radius of every site in --sites")
+    add("--radius", metavar="R", help="the radius of every site in --sites: 15, or with a unit 50ft")
     add("--costs", type=Path, metavar="FILE", help="a list with the columns site and cost (1 each)")
     add_table_options(parser)
 
@@ -48,13 +48,16 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("plan").add_argument
     add("--compare", metavar="A,B", help="show these sites, such as today's, beside the plan")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the floor map")
-    add("--shares", type=output_path, metavar="FILE.csv", help="write each point's share and sites")
+    add("--shares", type=table_path, metavar="FILE", help="write each point's share and sites (CSV or .xlsx)")
     add("--export", type=output_path, metavar="MODEL.mps", help="write the plain linearisation")
     add_search_options(parser)
 
 
 def run(args: Namespace) -> int:
-    instance = _instance(args)
+    if args.dry_run:
+        return _dry_run(args)
+    with reading_of(args):
+        instance = _instance(args)
     goal = {name: getattr(args, name) for name in ("objective", "cover", "alpha", "memory")}
     others = {"all on": wlan.evaluate(instance, instance.sites)}
     if args.compare:
@@ -89,7 +92,7 @@ def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[
         )
     files = []
     if args.shares:
-        files.append(lambda: write_whole(args.shares, csv_text(_share_rows(instance, plan))))
+        files.append(lambda: tables.write_table(args.shares, _share_rows(instance, plan), sheet="Shares"))
     if args.plot:
         files.append(lambda: plotting.save_figure(wlan.draw(instance, plan), args.plot))
     return finish(
@@ -103,11 +106,27 @@ def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[
     )
 
 
+def _dry_run(args: Namespace) -> int:
+    """A survey is shown also without --threshold, which its ranges help to choose."""
+    from problems.tables.table import LevelsError
+
+    with reading_of(args):
+        try:
+            instance = _instance(args)
+        except LevelsError:
+            tables.read_table(args.survey, amounts=(), **table_options(args))
+            instance = None
+    if instance is None:
+        return show_reading(args, "Solving needs --threshold: the level from which a point is covered.")
+    reached = f"{instance.reached.sum()} of which some site covers"
+    return show_reading(args, f"{len(instance.sites)} sites and {len(instance.points)} points, {reached}.")
+
+
 def _instance(args: Namespace) -> Instance:
     if (args.survey is None) == (args.example is None):
         raise bnc.InputError("give either a survey file or --example NAME")
     reading = table_options(args) | {"threshold": args.threshold}
-    given = [name for name, value in reading.items() if value not in (None, "gain")]
+    given = [name for name, value in reading.items() if value not in (None, "gain") and name != "reading"]
     if args.example:
         _refuse(
             [*given, *(name for name in ("sites", "radius", "costs") if getattr(args, name))], "--example"
@@ -115,7 +134,9 @@ def _instance(args: Namespace) -> Instance:
         return wlan.example(args.example)
     if args.sites:
         _refuse(given, "--sites")
-        return wlan.read_discs(args.survey, args.sites, radius=args.radius, costs=args.costs)
+        return wlan.read_discs(
+            args.survey, args.sites, radius=args.radius, costs=args.costs, reading=reading_of(args)
+        )
     _refuse(["radius"] * bool(args.radius), "a table: it is for the sites in --sites")
     return wlan.read(args.survey, costs=args.costs, **reading)
 

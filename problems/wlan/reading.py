@@ -12,11 +12,15 @@ import numpy as np
 
 from bnc import InputError, Notice
 from exactlp.rationals import Flags, Floats, Rational
-from problems.tables import Places, Table, read_places, read_table
+from problems.tables import Places, Reading, Table, cells, names, read_table, roles
 from problems.tables.cells import option_number
+from problems.tables.places import open_places, together
+from problems.tables.table import LevelsError
 from problems.wlan.instance import Instance
 
 FilePath = str | os.PathLike[str]
+#: Metres. It is implausible that all the points and sites of a plan lie closer together.
+_LEAST_EXTENT = 1
 
 
 def read(
@@ -28,6 +32,7 @@ def read(
     not_heard: Any = None,
     values: str = "gain",
     measured_at: Any = None,
+    reading: Reading | None = None,
 ) -> Instance:
     """A 0/1 coverage table or, with a `threshold` in dBm, a survey: a site covers where it reaches that.
 
@@ -36,21 +41,21 @@ def read(
     losses, a least ratio for linear values.
     """
     if threshold is None and (values != "gain" or measured_at is not None):
-        raise InputError(
+        raise LevelsError(
             f"{os.fspath(path)}: --values and --measured-at describe a survey, which needs --threshold"
         )
     limit = None if threshold is None else option_number(threshold, "--threshold")
     kind = "coverage" if limit is None else values
-    table = read_table(path, columns=columns, not_heard=not_heard, values=kind, measured_at=measured_at)
-    if table.revenue is not None or table.demand is not None:
-        unused = "every point counts as one user; revenue and demand are not used"
-        warnings.warn(f"{table.source}: {unused}", Notice, stacklevel=2)
+    options = {"columns": columns, "not_heard": not_heard, "measured_at": measured_at}
+    with reading or Reading() as reading:
+        table = read_table(path, values=kind, reading=reading, amounts=(), **options)
+        prices = _costs(costs, table.transmitters, reading)
     covers = table.heard if limit is None else _covers(table, limit, values, measured_at)
     return Instance(
         covers,
         sites=table.transmitters,
         points=table.points,
-        costs=_costs(costs, table.transmitters),
+        costs=prices,
         xy=table.xy,
         floors=table.floors,
         name=Path(path).name,
@@ -78,37 +83,75 @@ def read_discs(
     *,
     radius: Any = None,
     costs: FilePath | Mapping[str, Any] | None = None,
+    reading: Reading | None = None,
 ) -> Instance:
     """Lists of points and of sites. A site covers the points within its radius, the rim included.
 
     The sites' file may have the columns `radius` and `cost`; `radius` and `costs` take their place.
     """
-    users, candidates = read_places(points), read_places(sites)
-    if radius is None:
-        radii = candidates.column("radius")
-    else:
-        radii = (option_number(radius, "--radius"),) * len(candidates.names)
-    if radii is None or min(radii) < 0:
-        raise InputError(f"{candidates.source}: give a column 'radius', or --radius R with R at least 0")
+    with reading or Reading() as reading:
+        users = open_places(points, "points", [roles.FLOOR_OR_LEVEL], reading)
+        candidates = open_places(sites, "sites", [roles.FLOOR_OR_LEVEL, roles.RADIUS, roles.COST], reading)
+        prices = (
+            candidates.columns.numbers("cost") if costs is None else _costs(costs, candidates.names, reading)
+        )
+    users, candidates = together(users, candidates, _LEAST_EXTENT)
+    radii = _radii(candidates, radius)
     xy, site_xy = users.xy, candidates.xy
     if users.geographic:
         origin = xy.mean(axis=0)
         xy, site_xy = _metres(xy, origin), _metres(site_xy, origin)
     covers = _within(users, candidates, radii)
-    if users.floors and candidates.floors:
-        covers &= np.equal.outer(users.floors, candidates.floors)
-        warnings.warn(f"{candidates.source}: a site covers its own floor only", Notice, stacklevel=2)
+    if users.floors and candidates.columns.find("floor") is not None:
+        covers &= _same_floor(users, candidates)
+    users.report()
+    candidates.report()
     return Instance(
         covers,
         sites=candidates.names,
         points=users.names,
-        costs=candidates.column("cost") if costs is None else _costs(costs, candidates.names),
+        costs=prices,
         xy=xy,
         floors=users.floors,
         site_xy=site_xy,
         radii=radii,
         name=Path(points).name,
     )
+
+
+def _radii(sites: Places, radius: Any) -> tuple[Rational, ...]:
+    """In metres. Beside coordinates in another unit, a radius must state its own."""
+    columns, unit = sites.columns, sites.positions.unit
+    is_doubtful = unit is not None and unit.converts
+    if radius is not None:
+        written = cells.number(str(radius))
+        own = written.unit if written and written.unit and written.unit.quantity == "length" else None
+        exact = option_number(written.numeral if written and own else radius, "--radius")
+        if unit and is_doubtful and own is None:
+            raise InputError(
+                f"{sites.source}: x and y are in {unit.symbol}, so give --radius a unit, as in "
+                f"--radius {radius}{unit.symbol} or --radius {radius}m"
+            )
+        radii = [own.convert(exact) if own else exact] * len(sites.names)
+    else:
+        radii, column = columns.numbers("radius") or [], columns.find("radius")
+        if unit and is_doubtful and column is not None and not columns.units_of(roles.RADIUS, column):
+            columns.remark(f"the radius states no unit, and is taken in {unit.symbol} as x and y are")
+            radii = columns.numbers("radius", unit=unit) or []
+    if not radii or min(radii) < 0:
+        raise InputError(f"{sites.source}: give a column 'radius', or --radius R with R at least 0")
+    return tuple(radii)
+
+
+def _same_floor(users: Places, sites: Places) -> Flags:
+    here, there = ([names.floor_key(floor) for floor in each.floors or ()] for each in (users, sites))
+    warnings.warn(f"{sites.source}: a site covers its own floor only", Notice, stacklevel=3)
+    for places, own, other, things in ((users, here, there, "site"), (sites, there, here, "point")):
+        pairs, known = zip(places.floors or (), own, strict=True), set(other)
+        alone = dict.fromkeys(repr(floor) for floor, key in pairs if key not in known)
+        if alone:
+            places.columns.notice(f"no {things} is on the floor {names.listing(list(alone))}")
+    return np.asarray(np.array(here)[:, None] == np.array(there))
 
 
 def _within(users: Places, sites: Places, radii: tuple[Rational, ...]) -> Flags:
@@ -127,18 +170,27 @@ def _metres(degrees: Floats, origin: Floats) -> Floats:
     return (degrees - origin) * 111_195 * [np.cos(np.radians(origin[1])), 1]
 
 
-def _costs(costs: FilePath | Mapping[str, Any] | None, sites: tuple[str, ...]) -> list[Any] | None:
+def _costs(
+    costs: FilePath | Mapping[str, Any] | None, sites: tuple[str, ...], reading: Reading
+) -> list[Any] | None:
     if costs is None:
         return None
     source = "costs"
     if not isinstance(costs, Mapping):
-        prices = read_places(costs, coordinates=False)
-        source, amounts = prices.source, prices.column("cost")
-        if amounts is None:
-            raise InputError(f"{source}: there is no column 'cost'; the header should be site,cost")
-        costs = dict(zip(prices.names, amounts, strict=True))
-    if unknown := [name for name in costs if name not in sites]:
-        raise InputError(f"{source}: the instance has no site {unknown[0]!r}")
-    if missing := [name for name in sites if name not in costs]:
+        prices = open_places(costs, "costs", [roles.COST], reading, coordinates=False)
+        prices.columns.require("cost")
+        source, costs = (
+            prices.source,
+            dict(zip(prices.names, prices.columns.numbers("cost") or (), strict=True)),
+        )
+        prices.report()
+    index, found = names.Index(sites), {}
+    for name, cost in costs.items():
+        if (site := index.find(str(name))) is None:
+            raise InputError(f"{source}: the instance has no site {name!r}; it has {names.listing(sites)}")
+        if site in found:
+            raise InputError(f"{source}: there are two costs for the site {sites[site]!r}")
+        found[site] = cost
+    if missing := [name for site, name in enumerate(sites) if site not in found]:
         raise InputError(f"{source}: there is no cost for the site {missing[0]!r}")
-    return [costs[name] for name in sites]
+    return [found[site] for site in range(len(sites))]

@@ -52,8 +52,8 @@ class Draft:
             self._links.append(Link(*ends, table, optional=self.optional if optional is None else optional))
             check_ends(self._links[-1], self._nodes)
 
-    def demand(self, source: Any, target: Any, amount: Any) -> None:
-        self._demands.append(Demand(source, target, amount))
+    def demand(self, source: Any, target: Any, amount: Any, scale: Any = 1) -> None:
+        self._demands.append(Demand(source, target, Demand(source, target, amount).amount * scale))
         check_ends(self._demands[-1], self._nodes)
 
     def network(self) -> Network:

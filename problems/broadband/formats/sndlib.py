@@ -1,15 +1,19 @@
-"""SNDlib's network files, native and XML. A link is two arcs; demands go as listed; modules are not used."""
+"""SNDlib's network files, native and XML. Demands go as listed, and modules are not used."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from bnc import InputError
+from exactlp.rationals import fraction
 from problems.broadband.formats.draft import Draft, at
 from problems.broadband.network import exact_number
+from problems.tables.units import unit_named
 
 _TOKEN = re.compile(r"[()]|[^\s()]+")
 _RECORDS = {
@@ -20,31 +24,71 @@ _RECORDS = {
 _PATHS = "the admissible paths are ignored: traffic may take any route"
 
 Record = tuple[int, list[str]]
+Ends = tuple[int, str, str]  # the line, the source and the target
 
 
-def read_native(text: str, draft: Draft) -> set[str]:
-    """Fill the draft, and return notices of what the file asks for and the model leaves out."""
+def read_native(text: str, draft: Draft, links: str) -> set[str]:
+    """Fill the draft, and return notices of what the file asks for and the model leaves out.
+
+    `links` is as for `read_network`.
+    """
     sections = _sections(text)
     for name in _RECORDS:
         if name not in sections:
             raise InputError(f"there is no {name} section")
     notices = {_PATHS} if sections.get("ADMISSIBLE_PATHS") else set()
+    ends: list[Ends] = []
+    stated = (re.fullmatch(r"(?i)unit=(.*)", "".join(words)) for _, words in sections.get("META", ()))
+    scale = _scale(next((match[1] for match in stated if match), None), notices)
     for name, shape in _RECORDS.items():
         for line, words in sections[name]:
             with at(f"line {line}"):
+                if name == "DEMANDS" and words[-2:] == ["(", ")"]:
+                    del words[-2:]  # an empty list of paths
                 has_pair = words[1:2] == ["("] and words[4:5] == [")"]
                 if name == "NODES" and (len(words) == 1 or words[1:] == ["(", ")"]):
                     draft.node(words[0])
                 elif name == "NODES" and has_pair and len(words) == 5:
                     draft.node(words[0], words[2], words[3])
                 elif name == "LINKS" and has_pair and words.count("(") <= 2:
-                    draft.link(words[2], words[3], both_ways=True)
+                    ends.append((line, words[2], words[3]))
                 elif name == "DEMANDS" and has_pair and len(words) in (7, 8):
-                    draft.demand(words[2], words[3], words[6])
+                    draft.demand(words[2], words[3], words[6], scale)
                     notices.update(_left_out(words[5], words[7] if len(words) == 8 else None))
                 else:
                     raise InputError(f"a line under {name} must read `{shape}`")
-    return notices
+    return notices | _add_links(draft, ends, links)
+
+
+def _add_links(draft: Draft, ends: list[Ends], links: str) -> set[str]:
+    """A file does not say whether its links are directed. Those of a directed network come in pairs."""
+    counts = Counter((source, target) for _, source, target in ends)
+    paired = sum(min(count, counts[target, source]) for (source, target), count in counts.items())
+    is_directed = links == "directed" or (links == "auto" and paired == len(ends))
+    for line, source, target in ends:
+        with at(f"line {line}"):
+            draft.link(source, target, both_ways=not is_directed)
+    if links != "auto" or not paired:
+        return set()
+    if is_directed:
+        return {"every hop is listed both ways, so each link is one direction (--links both-ways overrides)"}
+    listed = f"{paired} of the {len(ends)} links are listed in both directions"
+    if 2 * paired > len(ends):
+        raise InputError(
+            f"{listed}; say --links directed if each is one direction, or --links both-ways if each is a hop"
+        )
+    return {f"{listed}, and are taken as parallel hops (--links directed makes each link one direction)"}
+
+
+def _scale(stated: str | None, notices: set[str]) -> Fraction:
+    """What turns the demands into Mbit/s, by a unit such as GBITPERSEC."""
+    unit = unit_named(stated) if stated else None
+    if unit is None or unit.quantity != "rate":
+        notices.update([f"the unit {stated[:40]!r} is not known: demands go as listed"] if stated else [])
+        return Fraction(1)
+    if unit.converts:
+        notices.add(f"demands are converted from {unit.symbol} to Mbit/s")
+    return fraction(unit.factor)
 
 
 def _sections(text: str) -> dict[str, list[Record]]:
@@ -86,7 +130,7 @@ def _left_out(routing_unit: str | None, max_path_length: str | None) -> Iterator
         yield "limits on the length of paths are ignored"
 
 
-def read_xml(text: str, draft: Draft) -> set[str]:
+def read_xml(text: str, draft: Draft, links: str) -> set[str]:
     """As `read_native`."""
     root, lines = _parsed(text)
     if root.tag != "network":
@@ -97,12 +141,16 @@ def read_xml(text: str, draft: Draft) -> set[str]:
             if "id" not in node.attrib:
                 raise InputError("a <node> has no id")
             draft.node(node.attrib["id"].strip(), _text(node, "coordinates/x"), _text(node, "coordinates/y"))
+    ends, scale = [], _scale(_text(root, "meta/unit"), notices)
     for link in root.iterfind("networkStructure/links/link"):
         with at(f"line {lines[link]}"):
-            draft.link(_needed(link, "source"), _needed(link, "target"), both_ways=True)
+            ends.append((lines[link], _needed(link, "source"), _needed(link, "target")))
+    notices |= _add_links(draft, ends, links)
     for demand in root.iterfind("demands/demand"):
         with at(f"line {lines[demand]}"):
-            draft.demand(_needed(demand, "source"), _needed(demand, "target"), _needed(demand, "demandValue"))
+            draft.demand(
+                _needed(demand, "source"), _needed(demand, "target"), _needed(demand, "demandValue"), scale
+            )
             notices.update(_left_out(_text(demand, "routingUnit"), _text(demand, "maxPathLength")))
     return notices
 

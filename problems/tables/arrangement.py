@@ -1,0 +1,229 @@
+"""Surveys with a row for each reading or each transmitter, rearranged to have one for each point."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+import statistics
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnc import InputError
+from exactlp.rationals import Indices, Rational, rational
+from problems.tables import names, roles
+from problems.tables.columns import Columns
+from problems.tables.levels import Levels
+from problems.tables.metadata import is_measure
+from problems.tables.positions import Positions
+from problems.tables.reading import REPEATS
+from problems.tables.signals import Signals
+from problems.tables.workbook import MAX_CELLS
+
+_LIKE_A_TRANSMITTER = re.compile(r"(?i)([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(w?ap|tx|bs)[\W_]?[0-9]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Pivot:
+    """A long survey as a table. `point_of` gives each row's point, and `first` each point's first row."""
+
+    points: tuple[str, ...]
+    transmitters: tuple[str, ...]
+    levels: Levels
+    point_of: Indices
+    first: list[int]
+
+
+def transmitter_column(columns: Columns, signals: Signals, kind: str) -> int | None:
+    """The column that names each row's transmitter, if the rows are not points.
+
+    In a long survey, `signals` is narrowed to the one column of readings.
+    """
+    sheet = columns.sheet
+    is_given = "transmitter" in columns.given.values()
+    column = columns.find("transmitter")
+    named = [c for c in signals.chosen if not sheet.is_empty(c)]
+    measures = [c for c in named if is_measure(sheet.headers[c])]
+    if column is not None and not named:  # "Avg RSSI" sums up nothing if it is the only signal
+        measures = [c for c in signals.doubted if not names.SIGNAL_WORDS.isdisjoint(sheet.headers[c].words)]
+        named = measures = measures or [c for c in signals.doubted if "cover" in sheet.headers[c].key]
+    if column is None and len(named) == 1:
+        column = _unnamed_transmitters(columns, named[0])
+    if column is None:
+        return None
+    is_distinct = len(set(sheet.words(column))) == len(sheet.lines)
+    if len(measures) > 1 and (is_given or measures == named):
+        raise InputError(
+            f"{sheet.source}: a row is a reading, and {names.listing([sheet.header[c] for c in measures])} "
+            f"could each be its signal; choose with --columns '{sheet.handle(measures[0])}'"
+        )
+    if len(named) == 1 or (len(measures) == 1 and not is_distinct and _repeats(columns, "point")):
+        if is_given or measures or not is_distinct or _repeats(columns, "point"):
+            signals.chosen = measures or named
+            return column
+    elif is_given or (not named and kind == "coverage" and len(sheet.header) == 2):
+        return column
+    columns.bind("transmitter", None)
+    if column == 0 and is_distinct and len(named) > 1 and columns.find("point") is None:
+        flags = f"{columns.flag(0, 'transmitter')} if the rows are transmitters and the columns points"
+        if re.search(roles.TRANSMITTER.hint, sheet.headers[0].key):
+            raise InputError(
+                f"{sheet.source}: a row should be a point, but the first column is {sheet.label(0)!r}; "
+                f"say {flags}, or else {columns.flag(0, 'point')}"
+            )
+        columns.notice(f"each row is read as a point; say {flags}")
+    return None
+
+
+def _repeats(columns: Columns, role: str) -> bool:
+    column = columns.find(role)
+    return column is not None and len(set(columns.sheet.words(column))) < len(columns.sheet.lines)
+
+
+def _unnamed_transmitters(columns: Columns, signal: int) -> int | None:
+    """Beside a single signal: a column of repeated names, which no header calls transmitters."""
+    sheet, point = columns.sheet, columns.find("point")
+    if sheet.titled[signal] and not is_measure(sheet.headers[signal]):
+        return None
+    free = [
+        c for c in range(len(sheet.header)) if c != signal and columns.is_free(c) and not sheet.is_empty(c)
+    ]
+    varied = [c for c in free if 1 < len(set(sheet.words(c))) < len(sheet.lines)]
+    found = [c for c in varied if all(map(_LIKE_A_TRANSMITTER.fullmatch, set(sheet.words(c))))]
+    texts = [column for column in varied if sheet.is_text(column)]
+    if not found and _repeats(columns, "point") and len(texts) == 1:
+        pairs = set(zip(sheet.words(point or 0), sheet.words(texts[0]), strict=True))
+        found = texts if len(pairs) == len(sheet.lines) else []
+    if len(found) == 1:
+        columns.bind("transmitter", found[0])
+        return found[0]
+    if len(texts) > 1 or (varied and _repeats(columns, "point")):
+        raise InputError(
+            f"{sheet.source}: each row seems to be one reading; name the column of the transmitters, as in "
+            f"{columns.flag((texts or varied)[-1], 'transmitter')}, or say "
+            f"--columns '{sheet.handle(signal)}' if there is only one"
+        )
+    return None
+
+
+def pivot(columns: Columns, levels: Levels, positions: Positions | None, kind: str) -> Pivot:
+    """Gather the readings, of which `levels` has one for each row."""
+    sheet = columns.sheet
+    labels, keys = _points(columns, positions)
+    point_of, first = _numbered(keys)
+    senders = [names.plain(name) for name in columns.labels("transmitter") or ()]
+    heard = levels.codes[:, 0] >= 0
+    for row in (row for row, name in enumerate(senders) if not name and heard[row]):
+        raise sheet.error(row, columns.find("transmitter") or 0, "names no transmitter")
+    rows = np.flatnonzero(list(map(bool, senders)))
+    sender_of, firsts = _numbered([senders[row].casefold() for row in rows.tolist()])
+    if len(first) * len(firsts) > MAX_CELLS:
+        raise InputError(
+            f"{sheet.source}: {len(first):,} points x {len(firsts):,} transmitters is past the limit of "
+            f"{MAX_CELLS:,} cells"
+        )
+    transmitters = tuple(senders[rows[at]] for at in firsts)
+    points = names.distinct([labels[row] or str(k + 1) for k, row in enumerate(first)])
+    cell = (point_of[rows] * len(firsts) + sender_of)[heard[rows]]
+    rows = rows[heard[rows]]
+    codes = np.full(len(first) * len(firsts), -1, np.int32)
+    codes[cell] = levels.codes[rows, 0]
+    repeated: dict[int, list[int]] = {}
+    differing = np.isin(cell, cell[codes[cell] != levels.codes[rows, 0]])
+    for at, row in zip(cell[differing].tolist(), rows[differing].tolist(), strict=True):
+        repeated.setdefault(at, []).append(row)
+    combined: list[Rational] = []
+    how = columns.reading.repeats
+    for at, same in repeated.items():
+        values = [rational(levels.numerals[levels.codes[row, 0]]) for row in same]
+        if how is None and len(set(values)) > 1:
+            point, sender = divmod(at, len(firsts))
+            lines = names.listing([str(sheet.lines[row]) for row in same], 4)
+            raise InputError(
+                f"{sheet.source}: lines {lines}: repeated readings of {transmitters[sender]!r} at the point "
+                f"{points[point]!r} differ; say how to combine them with --repeats {'|'.join(REPEATS)}, "
+                "or tell the points apart with --role 'COLUMN=point'"
+            )
+        codes[at] = len(levels.numerals) + len(combined)
+        combined.append(_combined(values, how or "mean", kind))
+    if how and combined:
+        columns.remark(f"of repeated readings the {how} is taken")
+    levels = dataclasses.replace(
+        levels,
+        codes=codes.reshape(len(first), len(firsts)),
+        numerals=[*levels.numerals, *map(str, combined)],
+        numbers=np.append(levels.numbers, [float(value) for value in combined]),
+    )
+    return Pivot(points, transmitters, levels, point_of, first)
+
+
+def _combined(values: list[Rational], how: str, kind: str) -> Rational:
+    if how == "median":
+        values = [statistics.median_low(values), statistics.median_high(values)]
+    if how in ("mean", "median"):
+        return sum(values[1:], values[0]) / len(values)
+    return max(values) if (how == "strongest") != (kind == "loss") else min(values)
+
+
+def _numbered(keys: Sequence[Hashable]) -> tuple[Indices, list[int]]:
+    """A number for each key, in the order of appearance, and where each first appears."""
+    index: dict[Hashable, int] = {}
+    numbers = np.array([index.setdefault(key, len(index)) for key in keys], dtype=np.int64)
+    return numbers, np.unique(numbers, return_index=True)[1].tolist()
+
+
+def _points(columns: Columns, positions: Positions | None) -> tuple[list[str], Sequence[Hashable]]:
+    """For each row, its point's name, and what tells that point from the others."""
+    sheet, size = columns.sheet, len(columns.sheet.lines)
+    places = None if positions is None else positions.exact
+    is_given = "point" in columns.given.values()
+    if not is_given and not _repeats(columns, "point"):
+        # Names that never repeat number the readings, if anything else tells the points apart.
+        unique = columns.find("point")
+        others = [
+            c for c in range(len(sheet.header)) if columns.is_free(c) and len(set(sheet.words(c))) < size
+        ]
+        named = [c for c in others if roles.POINT.match(sheet.headers[c])]
+        if named or (places and len(set(places)) < size):
+            columns.bind("point", named[0] if named else None)
+        elif not places and _repeats(columns, "scan"):
+            columns.bind("point", columns.find("scan"))
+        elif unique is None and not places and len(texts := list(filter(sheet.is_text, others))) == 1:
+            columns.bind("point", texts[0])
+    if places is None:
+        columns.require("point")
+    labels = [names.plain(name) for name in columns.labels("point") or [""] * size]
+    floors = [names.floor_key(name) for name in columns.labels("floor") or [""] * size]
+    rows = list(zip(labels, floors, places or [(0, 0)] * size, strict=True))
+    if columns.find("point") is not None and not all(labels):
+        for row in range(size):  # merged cells, or a name written only once
+            if not labels[row] and (
+                not places or None in places[row] or (row and places[row] == places[row - 1])
+            ):
+                if not row:
+                    raise sheet.error(row, columns.find("point") or 0, "names no point")
+                rows[row] = rows[row - 1]
+        columns.remark("a reading that names no point belongs to the one above")
+    # Positions that differ from each reading to the next are the jitter of one spot.
+    is_jitter = all(label for label, _, _ in rows) and (is_given or len(set(rows)) == size)
+    is_partial = places and any(None in place for _, _, place in rows) and all(labels)
+    if places and columns.find("point") is None and (gap := [None in place for place in places]).count(True):
+        raise sheet.error(
+            gap.index(True), positions.axes[0] if positions else 0, "leaves a reading with no point"
+        )
+    return [label for label, _, _ in rows], [row[:2] for row in rows] if is_jitter or is_partial else rows
+
+
+def per_point(columns: Columns, role: str, table: Pivot) -> tuple[Rational, ...] | None:
+    """A long survey's amounts, which some row of each point must state, and no two may state differently."""
+    amounts, column = columns.numbers(role, gaps=True), columns.find(role)
+    if amounts is None or column is None:
+        return None
+    found: dict[int, Rational] = {}
+    for row, (point, amount) in enumerate(zip(table.point_of.tolist(), amounts, strict=True)):
+        if amount is not None and found.setdefault(point, amount) != amount:
+            raise columns.sheet.error(row, column, f"differs from the {role} in the point's earlier rows")
+    for row in (row for point, row in enumerate(table.first) if point not in found):
+        raise columns.sheet.error(row, column, "is not a number")
+    return tuple(found[point] for point in range(len(table.first)))
