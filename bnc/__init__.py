@@ -7,6 +7,7 @@ from bnc.shadowing import share_names as _share_names
 
 if TYPE_CHECKING:
     from bnc.errors import DebugSolutionError, InputError, Notice
+    from bnc.interfaces.scipy import milp
     from bnc.io import read, write
     from bnc.job import Job
     from bnc.linear import LPResult, solve_lp
@@ -77,6 +78,7 @@ __all__ = [
     "Split",
     "Tighten",
     "check_solution",
+    "milp",
     "read",
     "select_separators",
     "solve",
@@ -87,6 +89,7 @@ __all__ = [
 # Names load on first use, so that `bnc --help` imports neither numba nor SciPy.
 _HOMES = {
     "bnc.errors": "DebugSolutionError InputError Notice",
+    "bnc.interfaces.scipy": "milp",
     "bnc.io": "read write",
     "bnc.job": "Job",
     "bnc.linear": "LPResult solve_lp",

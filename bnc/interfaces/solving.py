@@ -1,0 +1,143 @@
+"""What the interfaces share: one solve, answered in doubles, with duals where the model is an LP."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TextIO
+
+import numpy as np
+
+from bnc.linear import LPResult, solve_lp
+from bnc.model.model import Model
+from bnc.model.readings import EXACT, SIMPLEST
+from bnc.plugins.kinds import Heuristic, LazyConstraint
+from bnc.plugins.node import Node
+from bnc.reports.progress import ProgressTable
+from bnc.result import Result
+from bnc.settings import Settings
+from bnc.solving import solve
+from exactlp.rationals import Floats, nearest_float
+
+_NODES_TO_COMPLETE_A_START = 500
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A result, and what an LP adds to it. A dual is the objective's change per unit of a side or bound."""
+
+    result: Result
+    duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    #: Of an infeasible LP: multipliers of the rows, positive for lower sides, whose sum no point satisfies.
+    farkas: Floats | None = None
+
+    @property
+    def objective(self) -> float | None:
+        """The objective's nearest double."""
+        return None if self.result.objective is None else nearest_float(self.result.objective)
+
+
+class Log(io.TextIOBase):
+    """A text stream that writes to several."""
+
+    def __init__(self, streams: list[TextIO]) -> None:
+        self._streams = streams
+
+    def write(self, text: str) -> int:
+        """Write to each stream at once."""
+        for stream in self._streams:
+            stream.write(text)
+            stream.flush()
+        return len(text)
+
+
+def checked_settings(keywords: Mapping[str, Any]) -> Settings:
+    """The settings among the keywords of `bnc.solve`. Raises `InputError` for a wrong one."""
+    return Settings.of({k: v for k, v in keywords.items() if k not in ("separators", "plugins", "start")})
+
+
+def answer(
+    model: Model,
+    keywords: Mapping[str, Any],
+    *,
+    start: Floats | None = None,
+    hint: Floats | None = None,
+    log: Any = None,
+    announce: bool = False,
+) -> Answer:
+    """Solve with the keywords of `bnc.solve`.
+
+    `start` and `hint` hold NaN for unknown values. Only an infeasible `start` is worth a notice. `log` gets
+    the progress table. `announce` asks for the notice on how doubles were read.
+    """
+    keywords, settings = dict(keywords), checked_settings(keywords)
+    is_exact = settings.exact or settings.certificate is not None
+    floats = keywords["floats"] = settings.floats or (EXACT if is_exact else SIMPLEST)
+    if not (announce or is_exact):
+        model = model.reading(floats)
+    given = keywords.pop("plugins", None) or ()
+    plugins = list(given) if isinstance(given, Iterable) else [given]
+    is_linear = not model.integer.any() and not any(isinstance(p, LazyConstraint) for p in plugins)
+    if is_linear and not plugins and settings.certificate is None:
+        found = _with_duals(_solve_linear(model, settings, floats))
+    else:
+        if start is not None and not np.isnan(start[model.integer]).any():
+            keywords["start"] = np.nan_to_num(start)
+        elif (known := hint if start is None else start) is not None and not np.isnan(known).all():
+            plugins.append(_Hint(known))
+        table = [] if log is None else [ProgressTable(log)]
+        found = Answer(solve(model, plugins=[*plugins, *table], **keywords))
+        if is_linear and found.result.status in ("optimal", "infeasible"):
+            linear = _with_duals(_solve_linear(model.reading(floats), settings, floats))
+            found = replace(linear, result=found.result)
+    if log is not None:
+        print(repr(found.result).strip("<>"), file=log, flush=True)
+    return found
+
+
+def _solve_linear(model: Model, settings: Settings, floats: str) -> LPResult:
+    return solve_lp(model, time_limit=settings.time_limit, floats=floats)
+
+
+def _with_duals(result: LPResult) -> Answer:
+    model = result.model
+    assert model is not None
+    if result.farkas is not None:
+        largest = max(map(abs, result.farkas.values()), default=1)  # exact ones can overflow a double
+        return Answer(result, farkas=_by_row(model, {k: y / largest for k, y in result.farkas.items()}))
+    if result.status != "optimal":
+        return Answer(result)
+    duals = result.duals or {}
+    prices = model.exact.matrix.transposed.dot([duals.get(name, 0) for name in model.row_names])
+    costs = [nearest_float(c - price) for c, price in zip(model.exact.cost.tolist(), prices, strict=True)]
+    return Answer(result, _by_row(model, duals), np.array(costs))
+
+
+def _by_row(model: Model, values: Mapping[str, Any]) -> Floats:
+    return np.array([nearest_float(values.get(name, 0)) for name in model.row_names])
+
+
+class _Hint(Heuristic, built_in=True):
+    """Fixes the integer variables that have a value, and searches briefly for the rest."""
+
+    name = "start"
+
+    def __init__(self, values: Floats) -> None:
+        self._values = values
+
+    def setup(self, model: Model) -> None:
+        self._is_tried = False
+        self._fixed = model.integer & ~np.isnan(self._values)
+
+    def propose(self, node: Node) -> Iterator[Floats]:
+        if self._is_tried or node.depth or not self._fixed.any():
+            return
+        self._is_tried = True
+        if (self._fixed == node.model.integer).all():
+            yield np.nan_to_num(self._values)
+            return
+        values = np.clip(np.rint(self._values), node.lower, node.upper)
+        lower, upper = (np.where(self._fixed, values, side) for side in (node.lower, node.upper))
+        yield from node.solve_sub_mip(lower, upper, _NODES_TO_COMPLETE_A_START)

@@ -1,0 +1,136 @@
+"""What all the interfaces have in common, against enumeration and SciPy's `linprog`."""
+
+import subprocess
+import sys
+
+import cloudpickle
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import bnc
+from bnc import testing
+from tests.bnc.interfaces.tools import CVXPY, PuLP, Pyomo, SciPy, enumerated, knapsacks, program
+
+MODELLERS = [PuLP, Pyomo, CVXPY]
+pytestmark = pytest.mark.filterwarnings("error::bnc.Notice")
+
+
+class NotBoth(bnc.LazyConstraint):
+    def __init__(self, x):
+        self.x = x
+
+    def check(self, candidate):
+        if candidate.value(0.5 * self.x[0] + self.x[3] + 1) > 2:
+            yield 0.5 * self.x[0] + 1 <= 2 - self.x[3]
+
+
+@pytest.mark.parametrize("tool", [*MODELLERS, SciPy])
+def test_the_optimum_is_that_of_enumeration(tool):
+    for data in map(program, range(4)):
+        assert tool(data).solve() == enumerated(data)
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+def test_a_lazy_constraint_speaks_the_tools_variables(tool):
+    binding = 0
+    for data in map(program, range(6)):
+        made, best = tool(data), enumerated(data, lambda x: 0.5 * x[0] + x[3] <= 1)
+        assert made.solve(plugins=[NotBoth(made.x)]) == best
+        binding += best is not None and best != enumerated(data)
+    assert binding
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+def test_a_separator_sees_the_point_and_its_cut_is_used(tool):
+    data = program(1)
+    data.cost, data.matrix, data.most = np.array([4.0, 5, 6]), 1 - np.eye(3), 1
+    data.lower, data.upper = np.full(3, -np.inf), np.ones(3)
+    made, seen = tool(data), []
+
+    def triangle(node):
+        values = node.value(made.x)
+        seen.append([values[j] for j in range(3)])
+        yield made.x[0] + made.x[1] + made.x[2] <= 1
+
+    assert made.solve(separators=[triangle], presolve=False, heuristics=False) == 8.5
+    assert seen[0] == [0.5] * 3 and made.result.separators["triangle"].applied == 1
+    assert made.result.value(made.x[2]) == 1
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+@pytest.mark.parametrize("seed", [2, 3])
+def test_duals_are_the_objectives_slopes(tool, seed):
+    data = program(seed, integer=False)
+
+    def optimum(shift):
+        sign, lower, upper = -1 if data.maximize else 1, data.lower + shift, data.upper + shift
+        sides = np.nan_to_num(np.concatenate([upper, -lower]), posinf=1e6)
+        return (
+            sign * linprog(sign * data.cost, np.vstack([data.matrix, -data.matrix]), sides, bounds=(0, 2)).fun
+        )
+
+    made = tool(data)
+    assert made.solve() == pytest.approx(optimum(0) + data.constant)
+    slopes = [(optimum(shift) - optimum(0)) * 1e4 for shift in 1e-4 * np.eye(4)]
+    assert np.count_nonzero(np.round(slopes, 6)) and made.duals() == pytest.approx(slopes, abs=1e-6)
+    assert made.result.value(made.x[1]) == made.result.values[made.result.model.resolve(made.x[1]).name]
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+def test_a_warm_start_is_the_first_solution(tool):
+    made, start = tool(knapsacks()), [1, 0, 0] * 10
+    value = made.solve(start=start, node_limit=1, heuristics=False, separators=[])
+    assert made.result.status == "node_limit" and value == knapsacks().cost @ start
+
+
+@pytest.mark.parametrize("tool", [PuLP, Pyomo])
+def test_a_partial_start_is_completed(tool):
+    made, start = tool(knapsacks()), [1, 0, 0] * 8
+    value = made.solve(start=start, node_limit=1, heuristics=False, separators=[])
+    assert (
+        value > knapsacks().cost[:24] @ start and made.result.value([made.x[j] for j in range(24)]) == start
+    )
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+def test_the_converted_model_serves_the_kit_and_survives_pickling(tool):
+    data = program(1)
+    made = tool(data)
+    model = made.interface.to_model(made.problem)
+    assert bnc.solve(model).objective == enumerated(data)
+    copy, lazy = cloudpickle.loads(cloudpickle.dumps((model, NotBoth(made.x))))
+    assert bnc.solve(copy, plugins=[lazy]).objective == enumerated(data, lambda x: 0.5 * x[0] + x[3] <= 1)
+
+    def wrong(node):
+        yield made.x[0] + made.x[1] >= 5
+
+    with pytest.raises(testing.Failure, match="wrong"):
+        testing.check_separator(wrong, [model], examples=2)
+
+
+@pytest.mark.parametrize("tool", MODELLERS)
+def test_a_variable_of_another_model_is_refused(tool):
+    with pytest.raises(bnc.InputError, match=r"x\S* (is not a variable|has no columns)"):
+        tool(program(0)).solve(plugins=[NotBoth(tool(program(0)).x)])
+
+
+@pytest.mark.parametrize("tool", [*MODELLERS, SciPy])
+def test_a_misspelt_setting_is_refused(tool):
+    with pytest.raises(bnc.InputError, match="time_limt"):
+        tool(program(0)).solve(time_limt=3)
+
+
+def test_a_missing_tool_names_its_extra():
+    code = """
+import sys
+for tool in ("pulp", "pyomo", "cvxpy"):
+    sys.modules[tool] = None
+    try:
+        __import__(f"bnc.interfaces.{tool}")
+    except ImportError as error:
+        assert f"bnc-framework[{tool}]" in str(error), error
+    else:
+        raise SystemExit(tool)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
