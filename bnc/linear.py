@@ -17,7 +17,9 @@ from bnc.job import Job
 from bnc.model.choice import announce_reading
 from bnc.model.model import Model
 from bnc.model.readings import SIMPLEST
+from bnc.plugins.node import Candidate
 from bnc.result import Result
+from exactlp import Rationals
 from exactlp.checker import require_proof
 from exactlp.rationals import Floats, Rational, float_above, float_below, fraction, nearest_float, rational
 from exactlp.solver import valid_tolerance
@@ -59,6 +61,12 @@ class LPResult(Result):
         if self.point is None or self.model is None:
             return None
         return {name: fraction(self.point.get(name, 0)) for name in self.model.variable_names}
+
+    def value(self, of: Any) -> Any:
+        """The exact value of a variable or an expression, or those of a list, dict or array of them."""
+        if (values := self.values) is None or self.objective is None:
+            return super().value(of)
+        return Candidate(Rationals.of(values.values()), self.objective, self.model).value(of)
 
     def to_json(self) -> dict[str, Any]:
         common = Result.to_json(replace(self, point=None))  # Fractions are slow to make of long numbers

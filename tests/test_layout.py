@@ -16,6 +16,9 @@ LAYERS = ["exactlp", "bnc", "separators", "problems"]
 PUBLIC = {
     "bnc",
     "bnc.cli",
+    "bnc.interfaces.cvxpy",
+    "bnc.interfaces.pulp",
+    "bnc.interfaces.pyomo",
     "bnc.io",
     "bnc.kernels",
     "bnc.reports",

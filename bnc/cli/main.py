@@ -97,6 +97,8 @@ def _dispatch(argv: list[str]) -> int:
     if name in ("-V", "--version"):
         print(f"bnc {__version__}")
         return DONE
+    if "-AMPL" in argv or name == "-v":  # how Pyomo calls a solver that is not registered with it
+        raise InputError("for Pyomo, `import bnc.interfaces.pyomo` first; `bnc --version` gives the version")
     if name not in points:
         close = difflib.get_close_matches(name, points, n=1)
         hint = f"did you mean {close[0]!r}?" if close else f"the commands are {', '.join(sorted(points))}"

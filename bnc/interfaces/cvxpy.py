@@ -188,7 +188,7 @@ class _Variables(Variables):
         if not expression.is_affine():
             raise InputError(f"{expression} is not linear")
         if expression.is_constant():
-            return sparse.csr_array((expression.size, len(self.names))), np.ravel(expression.value, "F")
+            return sparse.csr_array((expression.size, len(self.names))), np.array(expression.value).ravel("F")
         tensor = canonInterface.get_problem_matrix(
             [expression.canonical_form[0]],
             *(len(self.names), dict(self._starts), {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, expression.size),

@@ -1,6 +1,6 @@
 """What all the interfaces have in common, against enumeration and SciPy's `linprog`."""
 
-import subprocess
+import importlib
 import sys
 
 import cloudpickle
@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import bnc
 from bnc import testing
-from tests.bnc.interfaces.tools import CVXPY, PuLP, Pyomo, SciPy, enumerated, knapsacks, program
+from tests.bnc.interfaces.tools import CVXPY, PuLP, Pyomo, SciPy, enumerated, knapsacks, objective, program
 
 MODELLERS = [PuLP, Pyomo, CVXPY]
 pytestmark = pytest.mark.filterwarnings("error::bnc.Notice")
@@ -34,7 +34,8 @@ def test_the_optimum_is_that_of_enumeration(tool):
 @pytest.mark.parametrize("tool", MODELLERS)
 def test_a_lazy_constraint_speaks_the_tools_variables(tool):
     binding = 0
-    for data in map(program, range(6)):
+    for data in map(program, range(4)):
+        data.cost[3] = 30 if data.maximize else -30
         made, best = tool(data), enumerated(data, lambda x: 0.5 * x[0] + x[3] <= 1)
         assert made.solve(plugins=[NotBoth(made.x)]) == best
         binding += best is not None and best != enumerated(data)
@@ -74,7 +75,7 @@ def test_duals_are_the_objectives_slopes(tool, seed):
     assert made.solve() == pytest.approx(optimum(0) + data.constant)
     slopes = [(optimum(shift) - optimum(0)) * 1e4 for shift in 1e-4 * np.eye(4)]
     assert np.count_nonzero(np.round(slopes, 6)) and made.duals() == pytest.approx(slopes, abs=1e-6)
-    assert made.result.value(made.x[1]) == made.result.values[made.result.model.resolve(made.x[1]).name]
+    assert float(made.result.value(objective(data, made.x))) == pytest.approx(optimum(0) + data.constant)
 
 
 @pytest.mark.parametrize("tool", MODELLERS)
@@ -121,16 +122,10 @@ def test_a_misspelt_setting_is_refused(tool):
         tool(program(0)).solve(time_limt=3)
 
 
-def test_a_missing_tool_names_its_extra():
-    code = """
-import sys
-for tool in ("pulp", "pyomo", "cvxpy"):
-    sys.modules[tool] = None
-    try:
-        __import__(f"bnc.interfaces.{tool}")
-    except ImportError as error:
-        assert f"bnc-framework[{tool}]" in str(error), error
-    else:
-        raise SystemExit(tool)
-"""
-    subprocess.run([sys.executable, "-c", code], check=True)
+@pytest.mark.parametrize("tool", ["pulp", "pyomo", "cvxpy"])
+def test_a_missing_tool_names_its_extra(tool, monkeypatch):
+    for name in (tool, "pyomo.environ"):
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, f"bnc.interfaces.{tool}", raising=False)
+    with pytest.raises(ImportError, match=rf"bnc-framework\[{tool}\]"):
+        importlib.import_module(f"bnc.interfaces.{tool}")

@@ -16,7 +16,8 @@ def test_duals_reduced_costs_and_slacks_have_the_signs_of_pulps_default_solver(s
         pytest.skip("PuLP has no CBC for this platform")
     found = []
     for solver in (cbc, BNC(msg=False, mip=False)):
-        made = PuLP(program(seed))
+        made = PuLP(program(seed, integer=False))
+        made.x[4].cat = pulp.LpInteger
         made.problem.solve(solver)
         found.append([*made.duals(), *(v.dj for v in made.x), *(row.slack for row in made.rows)])
     assert found[1] == pytest.approx(found[0], abs=1e-5)

@@ -14,7 +14,8 @@ def program(seed, integer=True):
     """Rows `lower <= A x <= upper`, each with one side or an equality, over a box of small integers."""
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-4, 9, (4, 5)) / 2
-    sides = matrix @ rng.integers(0, 3, 5) + [0, 1.5, 2.5, -1.5]
+    matrix[0] = [0, 1, 1, 0, -1]
+    sides = matrix @ rng.integers(0, 3, 5) + [0 if integer else 0.25, 1.5, 4.5, -4.5]
     return SimpleNamespace(
         cost=rng.integers(-40, 40, 5) / 4,
         constant=2.5,
