@@ -54,6 +54,8 @@ def rational(value: object) -> Rational:
     """The exact value of an int, fraction, decimal, string or double. Infinities stay floats."""
     if isinstance(value, mpq):
         return value
+    if type(value) is int:
+        return mpq(value)
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             raise ValueError("NaN is not a number")

@@ -27,8 +27,8 @@ from exactlp import Rationals
 from exactlp.matrix import matrix_entries
 from exactlp.rationals import Floats, Indices
 
-#: A sum of up to this many whole terms is quicker to work with term by term than as arrays.
-_FEW_TERMS = 16
+#: A sum of up to this many terms is quicker to work with term by term than as arrays.
+_FEW_TERMS = 64
 #: NumPy's functions that only move entries about: of one array, and of a sequence of arrays.
 _REARRANGING = {
     getattr(np, name)
@@ -183,7 +183,10 @@ class ExpressionArray(Linear):
         return self._take(self._at if shape in (None, self.shape) else np.broadcast_to(self._at, shape))
 
     def _take(self, at: Indices) -> Forms:
-        return Forms.of_variables(at.ravel()) if self._forms is None else self._forms.take(at.ravel())
+        forms, at = self._forms, at.ravel()
+        if forms is None:
+            return Forms.of_variables(at)
+        return forms if len(at) == forms.size and (at == np.arange(len(at))).all() else forms.take(at)
 
     def _of(self, forms: Forms, shape: tuple[int, ...], has_doubles: bool = False) -> Any:
         at = _counting(shape)
@@ -195,13 +198,17 @@ class ExpressionArray(Linear):
 
     def value(self, point: Any) -> Any:
         """The exact values in a `Result`, a `Candidate`, a vector, or values by name, in this shape."""
+        if self._forms is None and hasattr(point, "exact"):
+            return point.fractions[self._at]
         values = (entry.value(point) for entry in self.ravel())
         return np.fromiter(values, dtype=object, count=self.size).reshape(self.shape)
 
     def sum(self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False) -> Any:
         """The sum of all entries, or the sums along some axes."""
-        if axis is None and not keepdims and self._forms is None and self.size <= _FEW_TERMS:
-            return Expression(self.namespace, [(column, 1) for column in self._at.ravel().tolist()])
+        if axis is None and not keepdims:
+            if self._forms is None and self.size <= _FEW_TERMS:
+                return Expression(self.namespace, [(column, 1) for column in self._at.ravel().tolist()])
+            return self._of(self.forms().summed(np.array([0, self.size])), ())
         axes = np.lib.array_utils.normalize_axis_tuple(range(self.ndim) if axis is None else axis, self.ndim)
         kept = [k for k in range(self.ndim) if k not in axes]
         shape = tuple(1 if k in axes else n for k, n in enumerate(self.shape) if keepdims or k in kept)
@@ -221,6 +228,8 @@ class ExpressionArray(Linear):
         return as_array(other, self.namespace) if _holds_variables(other) else Numbers.of(other, infinite)
 
     def _shape_with(self, *others: Any) -> tuple[int, ...]:
+        if all(other.shape in ((), self.shape) for other in others):
+            return self.shape
         try:
             return np.broadcast_shapes(self.shape, *(other.shape for other in others))
         except ValueError:
@@ -259,7 +268,9 @@ class ExpressionArray(Linear):
         if not isinstance(other := self._operand(other), Numbers):
             raise InputError(QUADRATIC)
         shape = self._shape_with(other)
-        return self._of(self.forms(shape).scaled(other.spread(shape)), shape, other.has_doubles)
+        forms, factors = self.forms(shape), other.spread(shape)
+        forms = forms._replace(coefficients=factors) if self._forms is None else forms.scaled(factors)
+        return self._of(forms, shape, other.has_doubles)
 
     __rmul__ = __mul__
 
@@ -292,6 +303,14 @@ class ExpressionArray(Linear):
                 f"`@` pairs {matrix.shape[-1]} numbers with {self.shape[axis]} entries of an array "
                 f"of shape {self.shape}"
             )
+        if (
+            self._forms is None
+            and self.ndim == 1
+            and isinstance(matrix, np.ndarray)
+            and matrix.ndim == 1
+            and self.size <= _FEW_TERMS
+        ):
+            return self.namespace.expression(self._at.tolist(), matrix.tolist())
         (count, _), rows, columns, entries = matrix_entries(
             matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, 0
         )

@@ -23,6 +23,7 @@ from exactlp.rationals import Floats, Indices, fraction
 
 NUMBER_TYPES = (float, str, numbers.Real, Decimal, np.bool_, Ambiguous)
 QUADRATIC = "a product of variables is quadratic, and only linear models are supported"
+_DOUBLES = (float, np.floating)
 _TERMS_SHOWN = 8
 
 
@@ -49,10 +50,11 @@ class Namespace(abc.ABC):
         self, columns: Iterable[int], coefficients: Iterable[Any], constant: Any = 0
     ) -> Expression:
         """The sum of `coefficients[k]` times the variable at `columns[k]`, and a constant."""
-        given = [*coefficients, constant]
-        factors = (c if type(c) is float and math.isfinite(c) else number(c) for c in given[:-1])
-        terms = list(zip(columns, factors, strict=True))
-        return Expression(self, terms, number(constant), any(map(is_fractional_double, given)))
+        factors, has_doubles = list(coefficients), is_fractional_double(constant)
+        if set(map(type, factors)) - {int}:
+            has_doubles |= any(map(is_fractional_double, factors))
+            factors = [c if type(c) is float and math.isfinite(c) else number(c) for c in factors]
+        return Expression(self, list(zip(columns, factors, strict=True)), number(constant), has_doubles)
 
     def translate(self, thing: Any) -> Any:
         """What another modelling tool's object is in this namespace; anything else comes back as it is.
@@ -70,7 +72,7 @@ class Namespace(abc.ABC):
 
 def is_fractional_double(value: Any) -> bool:
     """Whether a number came as a double that is not whole, and may thus carry a rounding error."""
-    return isinstance(value, float | np.floating) and math.isfinite(value) and not value.is_integer()
+    return isinstance(value, _DOUBLES) and math.isfinite(value) and not value.is_integer()
 
 
 class Linear:
@@ -245,7 +247,9 @@ class Expression(Linear):
                 return self._with_array(operator.mul, other)
             other, has_doubles = number(other), has_doubles or is_fractional_double(other)
         terms = [
-            (column, factor * Readings.full(len(factor), other))
+            (column, other * factor)
+            if type(factor) is int
+            else (column, factor * Readings.full(len(factor), other))
             if type(factor) is Readings
             else (column, other * number(factor))
             for column, factor in self._terms[: self._length]

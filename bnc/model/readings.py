@@ -137,6 +137,8 @@ def number(value: Any, *, infinite: bool = False) -> Number:
         return value
     if isinstance(value, float) and math.isfinite(value):
         return int(value) if value.is_integer() else _double(float(value))
+    if infinite and type(value) is float and math.isinf(value):
+        return value
     try:
         exact = rational(value)
     except ValueError as error:
@@ -173,6 +175,8 @@ class Readings:
             return cls._of_doubles(exact) if is_doubles else cls(exact)
         entries = list(values)
         kinds = set(map(type, entries))
+        if kinds == {int} and max(map(abs, entries)) <= 2**53:
+            return cls(Rationals(np.array(entries, dtype=np.float64)))
         if kinds <= {float, np.float64} or (kinds <= {float, int} and _fit_doubles(entries)):
             return cls.of(np.array(entries, dtype=np.float64))
         return cls._of_mixed(entries)

@@ -16,12 +16,12 @@ _PLAIN_KEYS = (int, slice, np.int64, np.int32, Variable)
 
 def positions_of(key: Any) -> Any:
     """`key` with positions in place of variables, also within arrays and nested lists."""
+    if isinstance(key, np.ndarray):
+        return positions_of(key.tolist()) if key.dtype == object else key
     if isinstance(key, Variable | ExpressionArray):
         return key.index
     if isinstance(key, Expression):
         raise TypeError(f"{key!r} is an expression, and only a variable has a position: use node.value(...)")
-    if isinstance(key, np.ndarray):
-        return positions_of(key.tolist()) if key.dtype == object else key
     if isinstance(key, Mapping):
         raise TypeError("a dict is no index: node.value(...) gives a dict of values")
     if isinstance(key, Iterable) and not isinstance(key, str):

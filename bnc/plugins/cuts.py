@@ -224,7 +224,7 @@ def _cut_of(constraint: Constraint, floats: str) -> Cut:
         indices, coefficients = expression.flat()
     else:
         terms = expression.merged()
-        indices, coefficients = np.array(list(terms), dtype=np.int64), Readings.given(list(terms.values()))
+        indices, coefficients = np.fromiter(terms, np.int64, len(terms)), Readings.given(terms.values())
     if floats == EXACT or not constraint.has_doubles:
         lower, upper = map(written, sides)
     else:

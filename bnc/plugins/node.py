@@ -51,7 +51,20 @@ class Candidate:
 
     @cached_property
     def values(self) -> tuple[Fraction, ...]:
-        return tuple(fraction(value) for value in self.exact.tolist())
+        return tuple(self.fractions.tolist())
+
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        """`values` as a read-only array."""
+        distinct, where = np.unique(self.exact.floats, return_inverse=True)
+        # An infinity stands for a value that is too large for a double, and so is inexact.
+        values = np.array(
+            [Fraction(x) if abs(x) < np.inf else None for x in distinct.tolist()], dtype=object
+        )[where]
+        for column in np.flatnonzero(self.exact.inexact()).tolist():
+            values[column] = self[column]
+        values.flags.writeable = False
+        return values
 
     def __getitem__(self, variable: int) -> Fraction:
         return fraction(self.exact[variable])
