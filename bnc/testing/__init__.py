@@ -13,7 +13,7 @@ from bnc.testing.decorator import given_cuts
 from bnc.testing.faces import Face, face
 from bnc.testing.gap import GapClosed, gap_closed
 from bnc.testing.outcome import Failure, Report
-from bnc.testing.reproduction import load, restore
+from bnc.testing.reproduction import load, restore, with_variables
 from bnc.testing.scene_node import make_node
 from bnc.testing.strategies import (
     fixed_charge_flows,
@@ -55,4 +55,5 @@ __all__ = [
     "restore",
     "set_coverings",
     "set_packings",
+    "with_variables",
 ]

@@ -86,7 +86,8 @@ def require_same(first: list[Any], second: list[Any]) -> None:
             raise Fault(
                 "not-repeatable",
                 f"two runs with the same seed differ: one yields {one!r}, the other {other!r}",
-                hint="Take random numbers from node.rng, and share no state between instances.",
+                hint="Take random numbers from node.rng, and share no state between instances. A function "
+                "that remembers its earlier calls is tested as a class, which keeps that state in self.",
             )
 
 

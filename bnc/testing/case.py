@@ -10,6 +10,7 @@ from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
 from bnc.plugins.kinds import LazyConstraint, Plugin
+from bnc.plugins.registry import as_plugin
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,19 +40,21 @@ class Scene:
 class Case:
     """A model small enough to enumerate, with the plug-in that was set up for it.
 
-    `plugin` may be None for one that takes no arguments. `point` is tried besides the kit's own points.
+    `plugin` may be a function that separates, or None for one that takes no arguments. `point` is tried
+    besides the kit's own points.
     `lazy` is part of the problem: what it refuses is no solution. A plug-in that is a lazy constraint too
     stands for it by default. `scenes` replace the kit's own nodes.
     """
 
     model: Model
-    plugin: Plugin | None = None
+    plugin: Any = None
     point: Any = None
     lazy: LazyConstraint | None = None
     _: KW_ONLY
     scenes: Sequence[Scene] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "plugin", as_plugin(self.plugin))
         for name, kind in (("model", Model), ("plugin", Plugin), ("lazy", LazyConstraint)):
             value = getattr(self, name)
             if not isinstance(value, kind) and (value is not None or name == "model"):

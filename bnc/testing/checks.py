@@ -20,6 +20,7 @@ from bnc.plugins.kinds import (
 )
 from bnc.plugins.node import Node
 from bnc.plugins.registry import as_plugin, find_plugin
+from bnc.testing.case import Case
 from bnc.testing.explore import explore
 from bnc.testing.lazy import examine_lazy
 from bnc.testing.outcome import Report
@@ -30,7 +31,7 @@ from bnc.testing.trials import PropagatorTrial, SeparatorTrial
 
 
 def check_separator(
-    separator: Separator | type[Separator] | str,
+    separator: Separator | type[Separator] | Callable[[Node], Any] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -38,8 +39,9 @@ def check_separator(
     tighten_global: bool = False,
     also: Callable[[Node, list[Cut]], object] | None = None,
 ) -> Report:
-    """Test a separator: a class, an instance, a registered name or "FILE.py:Class". Raises `Failure`.
+    """Test a separator: a function, a class, an instance, a registered name or "FILE.py:name".
 
+    It raises `Failure`. Leave `separator` out if each case holds its own.
     `cases` is a strategy of models or cases, or some of them written out. Without it the class's own
     `strategy()` is used, or else the kit's models of every kind. `examples` is how many models to try.
     `tighten_global` also shows global bounds that are tighter than the model's, as a search does once it has
@@ -51,7 +53,7 @@ def check_separator(
 
 
 def check_propagator(
-    propagator: Propagator | type[Propagator] | str,
+    propagator: Propagator | type[Propagator] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -65,7 +67,7 @@ def check_propagator(
 
 
 def check_lazy_constraint(
-    constraint: LazyConstraint | type[LazyConstraint] | str,
+    constraint: LazyConstraint | type[LazyConstraint] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -81,7 +83,7 @@ def check_lazy_constraint(
 
 
 def check_relaxation(
-    relaxation: Relaxation | type[Relaxation] | str,
+    relaxation: Relaxation | type[Relaxation] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -95,7 +97,7 @@ def check_relaxation(
 
 
 def check_branching_rule(
-    rule: BranchingRule | type[BranchingRule] | str,
+    rule: BranchingRule | type[BranchingRule] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -109,7 +111,7 @@ def check_branching_rule(
 
 
 def check_heuristic(
-    heuristic: Heuristic | type[Heuristic] | str,
+    heuristic: Heuristic | type[Heuristic] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
@@ -129,6 +131,10 @@ def check_heuristic(
 def _subject(
     given: Any, kind: type[Plugin], units: tuple[str, str], also: Any = None, **options: bool
 ) -> Subject:
+    if given is None:
+        return Subject(kind, Report("", units=units), also, None, options)
+    if isinstance(given, Case | list | tuple):
+        raise InputError("the first argument is the plug-in: if the cases hold it, pass them as cases=...")
     reference = given if isinstance(given, str) else None
     if reference is not None:
         given = find_plugin(reference)

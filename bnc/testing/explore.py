@@ -149,7 +149,7 @@ class _Explorer:
         for _ in range(self.random.choice((0, 0, 1, 2))):
             node, cuts = self._next_round(trial, node, cuts)
         # An exact separator can only be faulted where it falls silent.
-        for _ in range(_EXACT_ROUNDS if hasattr(self.subject.cls, "family") else 0):
+        for _ in range(_EXACT_ROUNDS if hasattr(self.subject.class_in(self.case), "family") else 0):
             if cuts:
                 node, cuts = self._next_round(trial, node, cuts)
         first, second = self._children(node)

@@ -1,4 +1,4 @@
-"""Source code that runs a failing case again, and the two functions that such code may call."""
+"""Source code that runs a failing case again, and the functions that such code may call."""
 
 from __future__ import annotations
 
@@ -11,8 +11,12 @@ from pathlib import Path
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
+import numpy as np
+
 import bnc
 from bnc.errors import InputError
+from bnc.model.arrays import ExpressionArray, Variables
+from bnc.model.model import Model
 from bnc.plugins.registry import _load_file
 from bnc.testing.case import Case, Scene
 from bnc.testing.source_text import Calls, Unwritable, Writer
@@ -25,6 +29,12 @@ def load(reference: str) -> Any:
     if (found := getattr(_load_file(Path(path)), name, None)) is None:
         raise InputError(f"{path}: there is no class or function {name!r}")
     return found
+
+
+def with_variables(model: Model) -> tuple[Model, ExpressionArray]:
+    """The model, and an array of all its variables, as a `ModelBuilder` would have given them."""
+    namespace = Variables(model.variable_names)
+    return model.replace(namespace=namespace), ExpressionArray(namespace, np.arange(model.num_variables))
 
 
 def restore(origin: Any, inner: str | None = None, /, **state: Any) -> Any:
@@ -91,7 +101,10 @@ class Reproducer:
         """None unless the case still fails with its plug-ins built from the text."""
         subject, writer = self.subject, Writer(self.calls, by_state=by_state)
         plugin = case.plugin or subject.given
-        lines, built = [f"model = {writer.model(case.model)}"], {}
+        target, model = "model", writer.model(case.model)
+        if case.model.namespace is not None:
+            target, model = "model, variables", f"bnc.testing.with_variables({model})"
+        lines, built = [f"{target} = {model}"], {}
         if case.plugin is None and subject.reference:
             argument = repr(subject.reference)
         elif isinstance(plugin, type):
@@ -120,7 +133,7 @@ class Reproducer:
         """The call, with the arguments `rerun`, that finds the fault again."""
         subject, writer = self.subject, Writer(None)
         argument = writer.name(subject.given) if isinstance(subject.given, type) else "plugin"
-        if subject.reference:
+        if subject.reference or subject.is_in_cases:
             argument, writer = repr(subject.reference), Writer(None)
         return self._finished(writer, [], [argument, *rerun])
 

@@ -98,7 +98,12 @@ class Run:
             self.report.too_large = 0  # the kit's own business
         elif isinstance(cases, st.SearchStrategy):
             run_strategy(
-                self._examine, cases, f"the strategy of {self.report.name}", examples, seed, self.calls
+                self._examine,
+                cases,
+                f"the strategy of {self.report.name or 'the cases'}",
+                examples,
+                seed,
+                self.calls,
             )
         else:
             random = Random(seed)
@@ -156,6 +161,10 @@ class Run:
         # As a search does, the kit reads the model's floats as they are meant.
         case = dataclasses.replace(case, model=case.model.reading("simplest"))
         cls = self.subject.cls
+        if self.subject.is_in_cases:
+            if not isinstance(case.plugin, cls):
+                raise InputError(f"give a bnc.{cls.__name__} to test, or cases=[Case(model, plugin), ...]")
+            self.report.name = self.report.name or case.plugin.name
         if case.plugin is not None and not isinstance(case.plugin, cls):
             raise InputError(
                 f"a case holds a {type(case.plugin).__name__}, but {cls.__name__} is under test: "

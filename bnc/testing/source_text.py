@@ -18,10 +18,12 @@ import numpy as np
 from gmpy2 import mpq, mpz
 from scipy import sparse
 
+from bnc.model.arrays import ExpressionArray, VariableList
+from bnc.model.expressions import Variable
 from bnc.model.model import Model
 from bnc.model.readings import read_doubles
 from bnc.plugins.cuts import Cut
-from bnc.plugins.kinds import Plugin
+from bnc.plugins.kinds import FunctionSeparator, Plugin
 from bnc.testing.text import number_text
 from exactlp import Rationals
 
@@ -106,10 +108,13 @@ class Writer:
             return f"{self.name(type(value))}.{value.name}"
         if isinstance(value, Model):
             return self.model(value)
+        if isinstance(value, Variable | ExpressionArray):
+            with suppress(TypeError):  # an array of expressions has no index
+                return f"variables[{np.asarray(value.index).tolist()}]"
         return None
 
     def _collection(self, value: Any) -> str | None:
-        if type(value) is list:
+        if type(value) in (list, VariableList):
             return f"[{self._arguments(value)}]"
         if type(value) is tuple:
             return f"({self._arguments(value)}{',' * (len(value) == 1)})"
@@ -134,6 +139,8 @@ class Writer:
     def _code(self, value: Any) -> str | None:
         if isinstance(value, ModuleType):
             return self._using(f"import {value.__name__}", value.__name__)
+        if isinstance(value, FunctionSeparator):
+            return self.write(value.function)
         if isinstance(value, MethodType):
             return f"{self.write(value.__self__)}.{value.__name__}"
         if isinstance(value, functools.partial):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,7 +19,10 @@ from bnc.testing.outcome import Fault, Report
 
 @dataclass
 class Subject:
-    """The plug-in under test, as the caller gave it: a class, an instance or a function."""
+    """The plug-in under test, as the caller gave it: a class, an instance or a function.
+
+    Where the cases bring their own plug-ins and none was given, `given` is the base class of the kind.
+    """
 
     given: Any
     report: Report
@@ -34,6 +38,11 @@ class Subject:
     def cls(self) -> type:
         return self.given if isinstance(self.given, type) else type(self.given)
 
+    @property
+    def is_in_cases(self) -> bool:
+        """Whether the caller gave no plug-in, so that each case must hold one."""
+        return inspect.isabstract(self.given)
+
     def fresh(self, case: Case) -> Any:
         """An instance that has seen nothing yet."""
         plugin = case.plugin or self.given
@@ -44,9 +53,13 @@ class Subject:
         except TypeError:  # it holds a lock or an open file, which only parallel searches mind
             return copy.copy(plugin)
 
+    def class_in(self, case: Case) -> type:
+        """The class of the plug-in that is tested on this case."""
+        return self.cls if case.plugin is None else type(case.plugin)
+
     def lazy(self, case: Case) -> LazyConstraint | None:
         """What is part of the case's problem besides its model: its `lazy`, or else the plug-in itself."""
-        if case.lazy is not None or not issubclass(self.cls, LazyConstraint):
+        if case.lazy is not None or not issubclass(self.class_in(case), LazyConstraint):
             return case.lazy
         try:
             with blamed("the constructor"):

@@ -150,3 +150,33 @@ def test_a_model_s_floats_are_read_as_a_search_reads_them_and_written_to_stay_so
             rebuilt(model.reading(reading)).reading("simplest").fingerprint
             == model.reading(reading).fingerprint
         )
+
+
+def too_few_items(weights):
+    builder = bnc.ModelBuilder()
+    x, spare = builder.array("x", (1, len(weights)), upper=1, integer=True), builder.variable("s", upper=1)
+    builder.add(x @ weights + spare <= 5)
+    builder.maximize(x.sum())
+
+    def at_most_one(node):
+        if node.x[x].sum() > 1.01 + node.value(spare):
+            yield x.sum() <= 1 + spare
+
+    return Case(builder.build(), at_most_one)
+
+
+@pytest.mark.parametrize("cases", [[too_few_items([2, 2, 2])], st.just([2, 2, 2]).map(too_few_items)])
+def test_a_function_over_a_builders_variables_is_written_out(cases):
+    with pytest.raises(Failure, match="at_most_one failed") as found:
+        check_separator(cases=cases)
+    assert "spare=variables[3], x=variables[[[0, 1, 2]]]" in found.value.reproduction
+    with pytest.raises(Failure) as again:
+        exec(found.value.reproduction, {})
+    assert (again.value.kind, again.value.solution) == ("invalid", found.value.solution)
+
+
+def test_without_a_plugin_the_cases_must_hold_one():
+    with pytest.raises(bnc.InputError, match=r"give a bnc\.Separator to test"):
+        check_separator()
+    with pytest.raises(bnc.InputError, match="pass them as cases="):
+        check_separator([too_few_items([2])])
