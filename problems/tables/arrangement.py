@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 import statistics
 from collections.abc import Hashable, Sequence
@@ -60,7 +61,7 @@ def transmitter_column(columns: Columns, signals: Signals, kind: str) -> int | N
         )
     if len(named) == 1 or (len(measures) == 1 and not is_distinct and _repeats(columns, "point")):
         if is_given or measures or not is_distinct or _repeats(columns, "point"):
-            signals.chosen = measures or named
+            signals.chosen, signals.doubted = measures or named, {}
             return column
     elif is_given or (not named and kind == "coverage" and len(sheet.header) == 2):
         return column
@@ -95,6 +96,13 @@ def _unnamed_transmitters(columns: Columns, signal: int) -> int | None:
     if not found and _repeats(columns, "point") and len(texts) == 1:
         pairs = set(zip(sheet.words(point or 0), sheet.words(texts[0]), strict=True))
         found = texts if len(pairs) == len(sheet.lines) else []
+        if (
+            found
+            and roles.POINT.match(sheet.headers[found[0]])
+            and sheet.headers[point or 0].key in ("id", "name")
+        ):
+            columns.bind("point", found[0])
+            found = [point or 0]
     if len(found) == 1:
         columns.bind("transmitter", found[0])
         return found[0]
@@ -173,46 +181,56 @@ def _numbered(keys: Sequence[Hashable]) -> tuple[Indices, list[int]]:
     return numbers, np.unique(numbers, return_index=True)[1].tolist()
 
 
+def _choose_point(columns: Columns, is_placed: bool) -> None:
+    """In a long survey, "id" often numbers the readings, and "name" is often the transmitter's."""
+    sheet, size, found = columns.sheet, len(columns.sheet.lines), columns.find("point")
+    if "point" in columns.given.values():
+        return
+    senders = sheet.words(columns.find("transmitter") or 0)
+
+    def groups_readings(column: int) -> bool:
+        pairs = set(zip(senders, sheet.words(column), strict=True))
+        is_the_senders = len(pairs) == len(set(senders)) < size
+        return len(set(sheet.words(column))) < size and not is_the_senders
+
+    if found is not None and groups_readings(found) and sheet.headers[found].key not in ("id", "name"):
+        return
+    others = [c for c in range(len(sheet.header)) if columns.is_free(c) and groups_readings(c)]
+    named = [column for column in others if roles.POINT.match(sheet.headers[column])]
+    if named:
+        columns.bind("point", named[0])
+    elif found is not None and (groups_readings(found) or sheet.headers[found].key == "point"):
+        return
+    elif is_placed:
+        columns.bind("point", None)
+    elif (scan := columns.find("scan")) is not None and groups_readings(scan):
+        columns.bind("point", scan)
+    elif found is None and len(texts := list(filter(sheet.is_text, others))) == 1:
+        columns.bind("point", texts[0])
+
+
 def _points(columns: Columns, positions: Positions | None) -> tuple[list[str], Sequence[Hashable]]:
     """For each row, its point's name, and what tells that point from the others."""
     sheet, size = columns.sheet, len(columns.sheet.lines)
-    places = None if positions is None else positions.exact
-    is_given = "point" in columns.given.values()
-    if not is_given and not _repeats(columns, "point"):
-        # Names that never repeat number the readings, if anything else tells the points apart.
-        unique = columns.find("point")
-        others = [
-            c for c in range(len(sheet.header)) if columns.is_free(c) and len(set(sheet.words(c))) < size
-        ]
-        named = [c for c in others if roles.POINT.match(sheet.headers[c])]
-        if named or (places and len(set(places)) < size):
-            columns.bind("point", named[0] if named else None)
-        elif not places and _repeats(columns, "scan"):
-            columns.bind("point", columns.find("scan"))
-        elif unique is None and not places and len(texts := list(filter(sheet.is_text, others))) == 1:
-            columns.bind("point", texts[0])
-    if places is None:
-        columns.require("point")
-    labels = [names.plain(name) for name in columns.labels("point") or [""] * size]
-    floors = [names.floor_key(name) for name in columns.labels("floor") or [""] * size]
-    rows = list(zip(labels, floors, places or [(0, 0)] * size, strict=True))
-    if columns.find("point") is not None and not all(labels):
-        for row in range(size):  # merged cells, or a name written only once
-            if not labels[row] and (
-                not places or None in places[row] or (row and places[row] == places[row - 1])
-            ):
-                if not row:
-                    raise sheet.error(row, columns.find("point") or 0, "names no point")
-                rows[row] = rows[row - 1]
+    _choose_point(columns, positions is not None)
+    if positions is None:
+        columns.require("point", rule="each row is a reading, which needs a point or its x and y")
+    column = columns.find("point")
+    labels, floors = (columns.labels(role) or [""] * size for role in ("point", "floor"))
+    plain, floor_key = functools.cache(names.plain), functools.cache(names.floor_key)
+    places = [None if None in xy else xy for xy in positions.exact] if positions else [None] * size
+    rows = list(zip(map(plain, labels), map(floor_key, floors), places, strict=True))
+    unnamed = [row for row in range(size) if not labels[row]]
+    for row in unnamed:  # merged cells, or a name that is written only once
+        if row and (places[row] is None or rows[row][1:] == rows[row - 1][1:]) and rows[row - 1][0]:
+            rows[row] = rows[row - 1]
+        elif places[row] is None:
+            raise sheet.error(row, positions.axes[0] if positions else column or 0, "names no point")
+    if any(rows[row][0] for row in unnamed):
         columns.remark("a reading that names no point belongs to the one above")
-    # Positions that differ from each reading to the next are the jitter of one spot.
-    is_jitter = all(label for label, _, _ in rows) and (is_given or len(set(rows)) == size)
-    is_partial = places and any(None in place for _, _, place in rows) and all(labels)
-    if places and columns.find("point") is None and (gap := [None in place for place in places]).count(True):
-        raise sheet.error(
-            gap.index(True), positions.axes[0] if positions else 0, "leaves a reading with no point"
-        )
-    return [label for label, _, _ in rows], [row[:2] for row in rows] if is_jitter or is_partial else rows
+    # A name may cover several spots. Positions that never repeat are the jitter of one.
+    is_spotted = None not in places and len(set(rows)) < size and "point" not in columns.given.values()
+    return [row[0] for row in rows], [row if is_spotted or not row[0] else row[:2] for row in rows]
 
 
 def per_point(columns: Columns, role: str, table: Pivot) -> tuple[Rational, ...] | None:

@@ -70,6 +70,7 @@ def tidy(text: str) -> str:
 
 
 def is_blank(text: str) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
     return len(text) < 200 and bool(_BLANK.fullmatch(folded(tidy(text))))
 
 

@@ -77,6 +77,7 @@ class Columns:
         return ", ".join([*(name for name in self.roles if "-" not in name and name != "scan"), "ignore"])
 
     def notice(self, text: str) -> None:
+        """Tell the user something about this file."""
         warnings.warn(f"{self.sheet.source}: {text}", Notice, stacklevel=3)
 
     def flag(self, column: int, role: str) -> str:
@@ -96,6 +97,7 @@ class Columns:
         self._found[name] = column
 
     def is_free(self, column: int) -> bool:
+        """Whether the column has no role yet."""
         return column not in self.given and column not in self.reserved and column not in self._found.values()
 
     def require(self, *wanted: str, rule: str = "") -> None:
@@ -146,9 +148,11 @@ class Columns:
     # Units
 
     def stated_unit(self, column: int) -> Unit | None:
+        """The unit in `--role`, the header or the row of units."""
         return self._given_units.get(column) or self._units.get(column) or self.sheet.headers[column].unit
 
     def has_given_unit(self, column: int) -> bool:
+        """Whether `--role` states the column's unit."""
         return column in self._given_units
 
     def unit(self, role: Role, column: int) -> Unit | None:
@@ -180,10 +184,16 @@ class Columns:
 
     def _unit_above(self, role: Role, column: int) -> Unit | None:
         """The unit in a merged cell above the header, or in a title such as "Coordinates in km"."""
-        unit = parse_header(self.sheet.groups[column]).unit
-        if unit and unit.quantity == role.quantity:
-            return unit
-        topic, unclaimed = _TOPICS.get(role.name, role.name[:6]), None
+        groups, topic, unclaimed = self.sheet.groups, _TOPICS.get(role.name, role.name[:6]), None
+        above = parse_header(groups[column])
+        # A text file does not show where a merged cell ends.
+        is_beneath = groups.index(groups[column]) >= column - (role.name in _TOPICS)
+        if (
+            above.unit
+            and above.unit.quantity == role.quantity
+            and (is_beneath or re.search(topic, above.key))
+        ):
+            return above.unit
         for title in self.sheet.titles:
             start = 0
             for stated in _STATED.finditer(title[:500]):
@@ -242,14 +252,16 @@ class Columns:
         codes, first, where = np.unique(sheet.codes[:, column], return_index=True, return_inverse=True)
         written = [sheet.written[code] for code in codes.tolist()]
         own = self.unit(role, column) or usual or self._unit_of_cells(role, column, written)
-        scale = self._thousands(role, column, list(filter(None, written)), own)
+        thousands = marks.thousands_mark(sheet, column, role, own, self._mark)
         values: list[Any] = [None] * len(codes)
         for at in np.argsort(first).tolist():
             number, row = written[at], int(first[at])
             if cells.tidy(sheet.texts[codes[at]]).lower() in off:
                 values[at] = -np.inf
             elif number is not None:
-                value = rational(number.numeral) * (1000 if number.either_way and number.mark in scale else 1)
+                value = rational(number.numeral) * (
+                    1000 if number.either_way and number.mark == thousands else 1
+                )
                 unit = number.unit or own
                 is_off = off and unit and unit.watts and not value
                 values[at] = -np.inf if is_off else self._converted(role, row, column, value, unit)
@@ -290,40 +302,6 @@ class Columns:
             )
         return value
 
-    def _thousands(self, role: Role, column: int, written: list[cells.Number], unit: Unit | None) -> set[str]:
-        """The marks that part thousands in those numbers of the column that can be read either way."""
-        doubtful = next((number for number in written if number.either_way), None)
-        if doubtful is None:
-            return set()
-        if self._mark:
-            return {"," if self._mark in (".", "point") else "."}
-
-        def fits(value: float) -> bool:
-            own = doubtful.unit or unit
-            if own and own.watts and value <= 0:
-                return False
-            return bool(role.low <= (own.convert(rational(value)) if own else value) <= role.high)
-
-        sheet = self.sheet
-        verdict = marks.parts_thousands(sheet, written, fits)
-        row = next(row for row, code in enumerate(sheet.codes[:, column]) if sheet.written[code] is doubtful)
-        same, other = ("point", "comma") if doubtful.mark == "." else ("comma", "point")
-        if verdict is None:
-            raise sheet.error(
-                row,
-                column,
-                f"may hold a decimal {same} or a thousands separator; say --decimal {same} for the first, "
-                f"or --decimal {other} for the second",
-            )
-        if verdict:
-            told = f"is read with a thousands separator (--decimal {same} overrides)"
-        elif fits(1000 * float(doubtful.numeral)) and marks.is_guess(sheet, written):
-            told = f"is read with a decimal {same}; if that parts thousands, say --decimal {other}"
-        else:
-            return set()
-        warnings.warn(str(sheet.error(row, column, told)), Notice, stacklevel=3)
-        return {doubtful.mark} if verdict else set()
-
     # The account
 
     def record(self, column: int, role: str, unit: str = "", values: str | None = None) -> None:
@@ -353,7 +331,9 @@ class Columns:
             f"{use.column} as {use.role}" + (f" ({use.unit})" if use.unit else "")
             for column, use in sorted(self.uses.items())
             if use.role != "signal" and column not in self.understood
-            if "converted" in use.unit or sheet.headers[column].key not in (use.role, "id", "name")
+            if "converted" in use.unit
+            or use.unit == "dBm, assumed"
+            or sheet.headers[column].key not in (use.role, "id", "name")
         ]
         unexplained = [sheet.header[column] for column in left if column not in self.understood]
         parts = [f"read {', '.join(read)}"] * bool(read)

@@ -26,6 +26,7 @@ class Header:
 
     @property
     def key(self) -> str:
+        """The words in one, which the names of roles are matched against."""
         return "".join(self.words)
 
 

@@ -31,7 +31,7 @@ class Texts:
     numbers: Floats
     #: Blanks, readings past the scanner's range, and the word of `--not-heard`.
     silent: Flags
-    #: The number of `--not-heard`, if it gave one. None if the flag was not given.
+    #: The number of `--not-heard`, if it gave one. None if they are to be told from the cells.
     markers: list[float] | None
 
     @classmethod
@@ -49,7 +49,7 @@ class Texts:
             elif cells.limit(text) == (">" if kind == "loss" else "<"):
                 silent[code] = True
         if told is None or is_word or cells.is_blank(told):
-            return cls(kind, numbers, silent, None if told is None else [])
+            return cls(kind, numbers, silent, None if told is None or is_word else [])
         return cls(kind, numbers, silent, [float(cells.option_number(not_heard, "--not-heard"))])
 
 
@@ -73,7 +73,7 @@ def signal_unit(columns: Columns, column: int) -> Unit | None:
         return unit
     if unit is None:
         above = parse_header(sheet.groups[column]) if sheet.groups[column] else None
-        return above.unit if above and above.surely_unit else None
+        return above.unit if above and above.surely_unit and is_level(above.unit) else None
     values = sheet.floats(column)
     if unit.watts:
         most = np.nanmax(values, initial=0) * float(unit.factor)
@@ -112,7 +112,7 @@ def read_levels(columns: Columns, chosen: list[int], texts: Texts) -> Levels:
         "and if the column holds no signals, use --columns",
     )
     if kind == "coverage":
-        _settle_crosses(columns, [sheet.texts[code] for code in codes], numbers, texts.markers is None)
+        _settle_crosses(columns, [sheet.texts[code] for code in codes], numbers)
     in_watts = np.array([bool(unit and unit.watts) and not is_linear for unit in unit_of])
     markers = texts.markers
     if markers is None:
@@ -166,7 +166,7 @@ def _checked_unit(columns: Columns, column: int, kind: str) -> Unit | None:
     )
 
 
-def _settle_crosses(columns: Columns, texts: list[str], numbers: Floats, may_guess: bool) -> None:
+def _settle_crosses(columns: Columns, texts: list[str], numbers: Floats) -> None:
     """Beside ticks, a ballot cross says no. So does an x, if nothing else could say no."""
     marks = [cells.tick(text) if number == 1 else None for text, number in zip(texts, numbers, strict=True)]
     has_ticks = any(
@@ -177,7 +177,7 @@ def _settle_crosses(columns: Columns, texts: list[str], numbers: Floats, may_gue
         "x": has_ticks and bool(np.all(numbers == 1)) and "cross" not in marks,
     }
     for entry, mark in enumerate(marks):
-        if may_guess and noes.get(str(mark)):
+        if noes.get(str(mark)):
             numbers[entry] = 0
     for meaning, value in (("covered", 1), ("not covered", 0)):
         said = [t.strip() for t, n in zip(texts, numbers, strict=True) if n == value and cells.tick(t)]

@@ -75,6 +75,7 @@ class Index:
         self._alike: list[dict[str, int | None]] = []
 
     def find(self, name: str) -> int | None:
+        """The name's position among the known ones."""
         if name in self.known:
             return self.known[name]
         spellings = (_spelling, _without_signal_words)
@@ -107,4 +108,5 @@ def shortened(label: str, most: int = 40) -> str:
 
 
 def listing(labels: Sequence[str], most: int = 10) -> str:
+    """The labels for a message: all of them, or the first few and the last."""
     return ", ".join(map(shortened, labels if len(labels) <= most else [*labels[:3], "...", labels[-1]]))

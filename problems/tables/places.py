@@ -48,6 +48,7 @@ class Places:
 
     @property
     def geographic(self) -> bool:
+        """Whether the positions are degrees."""
         return self._positions is not None and self._positions.geographic
 
     @property
@@ -57,10 +58,12 @@ class Places:
 
     @property
     def exact_xy(self) -> list[tuple[Rational, Rational]]:
+        """The positions, exactly."""
         return self.positions.exact
 
     @property
     def floors(self) -> tuple[str, ...] | None:
+        """Each place's floor, if the list has that column."""
         floors = self.columns.labels("floor")
         return None if floors is None else names.floors_alike(floors)
 

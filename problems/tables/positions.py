@@ -34,12 +34,14 @@ class Positions:
 
     @cached_property
     def xy(self) -> Floats:
+        """Rows x 2, as doubles."""
         return np.array(
             [[np.nan if value is None else value for value in pair] for pair in self.exact], float
         )
 
     @property
     def source(self) -> str:
+        """The file's name."""
         return self.columns.sheet.source
 
     def of_rows(self, rows: list[int]) -> Positions:
@@ -141,6 +143,10 @@ def _on_globe(columns: Columns, axes: tuple[int, int], gaps: bool) -> Positions:
 
 def _degrees(columns: Columns, name: str, column: int, gaps: bool) -> list[Any]:
     sheet, role = columns.sheet, columns.roles[name]
+    other = _GLOBE[name == "longitude"]
+    sides = ("north", "south") if name == "longitude" else ("east", "west")
+    if any(unit.symbol.endswith(sides) for unit in _stated(columns, column)):
+        raise sheet.error(0, column, f"is a {other}; say {columns.flag(column, other)}")
     if not _angles(columns, column):
         values = columns.numbers(name, gaps=gaps) or []
         for part, per_degree in (("minutes", 60), ("seconds", 3600)):
@@ -160,7 +166,6 @@ def _degrees(columns: Columns, name: str, column: int, gaps: bool) -> list[Any]:
         if degrees is None or not role.low <= degrees <= role.high:
             raise sheet.error(row, column, f"is no {name} in degrees, or in degrees, minutes and seconds")
         if letter and (letter in "NS") != (name == "latitude"):
-            other = _GLOBE[name == "longitude"]
             raise sheet.error(row, column, f"is a {other}; say {columns.flag(column, other)}")
         if letter == "O" and (unit is None or unit.symbol == "degrees"):
             east = columns.flag(column, "longitude (degrees east)")
@@ -180,17 +185,18 @@ def reconciled(one: Positions, other: Positions, least_extent: float) -> tuple[P
     It is implausible that all the places of the job lie within `least_extent` metres.
     """
     both = (one, other)
-    bare = [each for each in both if not each.geographic and each.unit is None and each.doubt is None]
+    bare = [each for each in dict.fromkeys(both) if not (each.geographic or each.unit or each.doubt)]
     if not bare:
         return both
-    xy = np.concatenate([each.xy for each in (both if any(e.geographic for e in both) else bare)])
+    beside_degrees = any(each.geographic for each in both)
+    xy = np.concatenate([each.xy for each in (both if beside_degrees else bare)])
     extent = float(np.max(np.nanmax(xy, axis=0) - np.nanmin(xy, axis=0)))
     in_range = np.nanmax(np.abs(xy[:, 0])) <= 180 and np.nanmax(np.abs(xy[:, 1])) <= 180
     is_far = np.nanmax(np.abs(xy)) > 3 * extent
     is_close = 0 < extent < least_extent
     names = " and ".join(dict.fromkeys(each.source for each in bare))
     if in_range and is_far and is_close and np.any(xy % 1 > 0):
-        if extent < 2 and all(_has_gis_decimals(each) for each in bare):
+        if extent < 2 and (beside_degrees or all(map(_has_gis_decimals, bare))):
             for each in bare:
                 each.columns.notice(
                     "x and y are read as degrees of longitude and latitude, as they would lie within "
@@ -205,9 +211,10 @@ def reconciled(one: Positions, other: Positions, least_extent: float) -> tuple[P
     stating = next((each for each in both if each.unit and each.unit.converts), None)
     if stating and stating.unit:
         _check_same_scale(bare[0], stating, stating.unit)
-    elif len(bare) == 2 and is_close and least_extent > 1:
-        flags = bare[0].flags("x (km)", "y (km)")
-        bare[0].columns.notice(f"all places lie within {extent:.3g} m; if x and y are in km, say {flags}")
+    elif len(bare) == 2 and least_extent > 1 and (is_close or (in_range and _has_gis_decimals(bare[0]))):
+        advice = f"if x and y are in km, say {bare[0].flags('x (km)', 'y (km)')}"
+        advice += f", and if in degrees, {bare[0].flags(*_GLOBE)}" * bool(in_range)
+        bare[0].columns.notice(f"all places lie within {extent:.3g} m; {advice}")
     return both
 
 

@@ -48,6 +48,7 @@ class Choice:
     used: bool = field(default=False, compare=False)
 
     def is_for(self, table: str) -> bool:
+        """Whether it applies to this kind of table."""
         return self.table in ("", table) or {self.table, table} == {"survey", "gains"}
 
 

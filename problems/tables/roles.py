@@ -43,6 +43,7 @@ class Role:
         return None
 
     def resembles(self, header: Header) -> bool:
+        """Whether the header names this role, or hints at it."""
         return bool(self.match(header) or (self.hint and re.search(self.hint, header.key)))
 
 
@@ -187,7 +188,7 @@ HEIGHT = Role(
     "length",
     low=0,
     high=3000,
-    hint="height|hohe|hauteur|altura|altitude|elevation|^(z|alt|elev)$",
+    hint="height|hohe|hauteur|altura",
 )
 GAIN = Role(
     "gain",
@@ -224,7 +225,7 @@ CHANNEL_WIDTH = (
 UNMODELLED = (
     "azimut|bearing|tilt|beamwidth|pattern|polari[sz]|freq|^band$|channel|clutter|indoor|sensitivity|noise"
     "|power|pwr|eirp|gain|height|floor|^(erp|z|weight|priority|users|population|revenue|demand|cost|radius)$"
-    "|threshold|^(status|active|enabled|existing|mandatory|required|fixed|capacity|building(id)?)$"
+    "|altitude|elevation|threshold|^(alt|elev|status|active|enabled|existing|mandatory|required|fixed|capacity|building(id)?)$"
 )
 
 SIGNAL = Role("signal", (), "power")

@@ -81,6 +81,7 @@ class Sheet:
         )
 
     def label(self, column: int) -> str:
+        """The header, fit for a message."""
         return names.shortened(self.header[column])
 
     def handle(self, column: int) -> str:
@@ -94,12 +95,15 @@ class Sheet:
         return name if is_fit else str(column + 1)
 
     def words(self, column: int) -> list[str]:
+        """The texts of a column."""
         return [self.texts[code].strip() for code in self.codes[:, column].tolist()]
 
     def floats(self, column: int) -> Floats:
+        """The numbers of a column, as written."""
         return self.numbers[self.codes[:, column]]
 
     def is_empty(self, column: int) -> bool:
+        """Whether the column has only blanks."""
         return bool(self.blank[self.codes[:, column]].all())
 
     def is_text(self, column: int) -> bool:

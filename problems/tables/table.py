@@ -162,7 +162,8 @@ def read_table(
         summary = f"{len(table.points)} points, signals in {len(labels)} columns"
     if len(set(labels)) < len(labels):
         bound.remark("repeated column names are numbered")
-    bound.remark(f'{" or ".join(levels.silence) or "no value"} means "not heard"')
+    silence = [*levels.silence, *["a missing row"] * is_long]
+    bound.remark(f'{" or ".join(silence) or "no value"} means "not heard"')
     _report(table, f"{summary} ({names.listing(table.transmitters)})", signals, amounts)
     return table
 
@@ -275,16 +276,18 @@ def _floors(columns: Columns) -> tuple[str, ...] | None:
 
 
 def _record_signals(columns: Columns, chosen: list[int], levels: Levels, kind: str) -> None:
-    unit = ", ".join(unit.symbol for unit in levels.units)
-    if kind in ("gain", "loss"):
-        unit += ", converted to dBm" * any(unit.converts for unit in levels.units)
-        unit = unit or ("dB, assumed" if kind == "loss" else "dB or dBm, assumed")
     groups = [[k] for k in range(len(chosen))] if len(chosen) <= _LISTED else [list(range(len(chosen)))]
     for group in groups:
         codes = levels.codes[:, group]
         heard = levels.numbers[codes[codes >= 0]]
         values = f"{span([heard.min(), heard.max()])}, " * (kind != "coverage") if heard.size else ""
         label = names.listing([columns.sheet.header[chosen[k]] for k in group], 4)
+        own = signal_unit(columns, chosen[group[0]]) if len(group) == 1 else None
+        units = [own] if own else levels.units
+        unit = ", ".join(unit.symbol for unit in units)
+        if kind in ("gain", "loss"):
+            unit += ", converted to dBm" * any(unit.converts for unit in units)
+            unit = unit or ("dB, assumed" if kind == "loss" else "dB or dBm, assumed")
         use = Use(label, "signal", unit, f"{values}heard in {heard.size} of {codes.size}")
         columns.uses.update(dict.fromkeys((chosen[k] for k in group), use))
 

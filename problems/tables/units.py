@@ -36,6 +36,7 @@ class Unit:
 
     @property
     def converts(self) -> bool:
+        """Whether it differs from the base unit."""
         return self.factor != 1 or self.offset != 0 or self.watts
 
     def convert(self, value: Rational) -> Rational:
@@ -101,7 +102,7 @@ _SPELLINGS = [
     ("‰", Unit("‰", "share", mpq(1, 1000))),
     ("db[uμ](v|v/?m)?", Unit("dBµV", "field strength")),
     ("px|pixels?", Unit("pixels", "other")),
-    ("ms|sec|seconds|km/h|kmh|mph|m/s|°c|m2|km2|asu|erl|erlangs?", Unit("", "other")),
+    ("ms|km/h|kmh|mph|m/s|°c|m2|km2|asu|erl|erlangs?", Unit("", "other")),
 ]
 _KNOWN = [(re.compile(spellings), unit) for spellings, unit in _SPELLINGS]
 

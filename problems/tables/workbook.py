@@ -135,15 +135,16 @@ def _chosen(path: str, book: Any, table: str, wanted: str | None) -> Any:
         if not found:
             raise InputError(f"{path}: --sheet {wanted}: the sheets are {listing(titles)}")
         return found[0]
-    filled = [
-        sheet
-        for sheet in sheets
-        if sheet.sheet_state == "visible"
-        and any(cell is not None for row in itertools.islice(sheet.values, 1000) for cell in row)
-    ]
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    if len(visible) < 2:
+        return visible[0]
+    widths = {sheet.title: _widths(sheet) for sheet in visible}
+    filled = [sheet for sheet in visible if widths[sheet.title]]
     if len(filled) < 2:
-        return (filled or sheets)[0]
+        return (filled or visible)[0]
     named = [sheet for sheet in filled if re.fullmatch(_SHEET_NAMES[table], folded(sheet.title.strip()))]
+    # A sheet of notes has a single column.
+    named = named or [sheet for sheet in filled if sum(width > 1 for width in widths[sheet.title]) > 1]
     titles = [sheet.title for sheet in filled]
     if len(named) != 1:
         raise InputError(
@@ -153,6 +154,12 @@ def _chosen(path: str, book: Any, table: str, wanted: str | None) -> Any:
     choice = f"of the sheets {listing(titles)}, {shortened(named[0].title)} is read (--sheet overrides)"
     warnings.warn(f"{path}: {choice}", Notice, stacklevel=2)
     return named[0]
+
+
+def _widths(sheet: Any) -> list[int]:
+    """The number of filled cells in each of the first rows that have any."""
+    counts = (sum(cell is not None for cell in row) for row in itertools.islice(sheet.values, 200))
+    return list(filter(None, counts))
 
 
 def _rows(source: str, sheet: Any, note_empty: bool) -> tuple[list[Row], set[tuple[int, int]]]:

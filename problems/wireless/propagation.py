@@ -17,6 +17,7 @@ from problems.tables.places import open_places, together
 from problems.wireless import reading as lists
 from problems.wireless.network import Network, check_size
 
+_FURTHEST = 300_000  # metres: beyond any radio horizon
 #: The band, in MHz, for which each model was fitted.
 _BANDS = {
     "free-space": (0, math.inf),
@@ -74,6 +75,9 @@ def predict_network(
     check_size(listeners.source, len(listeners.names), len(senders.names))
     senders, listeners = together(senders, listeners, lists.LEAST_EXTENT)
     distances = listeners.distances(senders)
+    if distances.min() > _FURTHEST:
+        apart = f"no point is within {distances.min() / 1000:.0f} km of a site"
+        listeners.columns.notice(f"{apart}; are x and y swapped, or on another grid than {senders.source}?")
     if model == "free-space":  # which has no use for heights
         loss = path_loss(distances, model, frequency, 1, 1)
     else:

@@ -20,6 +20,7 @@ SITE_ROLES = (roles.HEIGHT, roles.GAIN, roles.LOSS, roles.POWER, roles.EIRP, rol
 POINT_ROLES = (roles.HEIGHT, roles.GAIN, roles.LOSS, roles.REVENUE, roles.DEMAND)
 #: Metres. It is implausible that all the masts and receivers of a job lie closer together.
 LEAST_EXTENT = 30
+_HIGHEST = {"sites": 650, "points": 150}  # metres: the tallest masts, and the roofs of tall buildings
 _DIPOLE_GAIN = mpq(215, 100)  # dBi: what EIRP has over ERP
 _STRONGEST_GAIN = -75  # dB: gains of half the receivers above this are more likely levels in dBm
 
@@ -127,6 +128,12 @@ def heights(places: Places, usual: float, flag: str) -> Floats:
         raise columns.sheet.error(
             stated.index(0), columns.find("height") or 0, "is no height: heights must be above 0"
         )
+    column, most = columns.find("height"), _HIGHEST[columns.table]
+    too_high = [row for row, height in enumerate(stated or ()) if (height or 0) > most]
+    if too_high and column is not None and column not in columns.given:
+        cause = f"is above {most} m, so it may be an elevation; if it is the antenna's height above ground, "
+        cause += f"say {columns.flag(column, 'height')}, or else {columns.flag(column, 'ignore')}"
+        raise columns.sheet.error(too_high[0], column, cause)
     if not 0 < usual < np.inf:
         raise InputError(f"{flag}: heights must be above 0")
     return np.array([usual if height is None else height for height in stated or [None]], dtype=np.float64)

@@ -185,3 +185,34 @@ def test_networkx_graphs():
 def test_a_public_grid_is_laid_out_as_one(shared_data):
     network = broadband.read_network(shared_data / "broadband" / "larsson-yuan-grid3.txt")
     assert (len(network.links), len(network.demands), network.positions["100"]) == (360, 50, (9, -9))
+
+
+def sndlib(*links):
+    listed = "".join(f"L{k} ( {link} ) 0 0 0 0 ( )\n" for k, link in enumerate(links))
+    return f"NODES (\n1\n2\n3\n4\n)\nLINKS (\n{listed})\nDEMANDS (\nD ( 1 3 ) 1 5 UNLIMITED ()\n)\n"
+
+
+def test_links_listed_both_ways_are_not_doubled(saved):
+    path = saved(sndlib("1 2", "2 1", "2 3", "3 2"))
+    with pytest.warns(bnc.Notice, match="each link is one direction"):
+        network = broadband.read_network(path)
+    assert network.links == (Link(1, 2), Link(2, 1), Link(2, 3), Link(3, 2))
+    assert network.demands == (Demand(1, 3, 5),)
+    assert len(broadband.read_network(path, links="both-ways").links) == 8
+    both = XML.replace("<source>2</source><target>3", "<source>2</source><target>1")
+    with pytest.warns(bnc.Notice, match="each link is one direction"):
+        assert broadband.read_network(saved(both)).links == (Link(1, 2), Link(2, 1))
+
+
+def test_links_listed_partly_both_ways(saved):
+    path = saved(sndlib("1 2", "2 1", "2 3"))
+    with pytest.raises(bnc.InputError, match=r"2 of the 3 links .*--links directed"):
+        broadband.read_network(path)
+    assert len(broadband.read_network(path, links="directed").links) == 3
+    with pytest.warns(bnc.Notice, match="parallel hops"):
+        assert len(broadband.read_network(saved(sndlib("1 2", "2 1", "2 3", "3 4"))).links) == 8
+
+
+def test_demands_are_converted_from_the_stated_unit(saved):
+    with pytest.warns(bnc.Notice, match="from Gbit/s"):
+        assert broadband.read_network(saved(NATIVE.replace("MBIT", "GBIT"))).demands[0].amount == 58100

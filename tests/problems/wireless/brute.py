@@ -33,6 +33,7 @@ class Tiny:
     guard: int | None = None
     points: list | None = None
     sites: list | None = None
+    limits: list | None = None  # per transmitter: dBm, or None
 
     def problem(self):
         network = wireless.Network.of(
@@ -41,6 +42,7 @@ class Tiny:
             demand=self.demand,
             receiver_xy=self.points,
             transmitter_xy=self.sites,
+            power_limits=self.limits,
         )
         rules = {"levels": self.levels} if self.levels else {"max_power": 40}
         if self.bandwidth is None:
@@ -51,6 +53,7 @@ class Tiny:
             ]
         with warnings.catch_warnings():
             warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", ".*these stay off")
             return wireless.Problem(
                 network,
                 noise=NOISE,
@@ -63,6 +66,16 @@ class Tiny:
     @property
     def senders(self):
         return range(len(self.gains[0]))
+
+    def limit(self, b):
+        return min(40, (self.limits and self.limits[b]) or 40)
+
+    def all_powers(self):
+        choices = ([None, *(p for p in self.levels if p <= self.limit(b))] for b in self.senders)
+        return itertools.product(*choices)
+
+    def highest_fraction(self, b):
+        return lin(Fraction(self.limit(b) - 40))
 
     def signal(self, t, b, power):
         if power is None or self.gains[t][b] is None:
@@ -101,13 +114,12 @@ class Tiny:
     def _has_powers(self, chosen):
         if self.levels:
             return any(
-                all(self.serves(t, s, h, powers) for t, s, _, h in chosen)
-                for powers in itertools.product([None, *self.levels], repeat=len(self.senders))
+                all(self.serves(t, s, h, powers) for t, s, _, h in chosen) for powers in self.all_powers()
             )
         rows = [self.row(t, s, h, [1] * len(self.senders)) for t, s, _, h in chosen]
         for b in self.senders:
             unit = [int(b == other) for other in self.senders]
-            rows += [(unit, 0), ([-entry for entry in unit], -1)]
+            rows += [(unit, 0), ([-entry for entry in unit], -self.highest_fraction(b))]
         for b in self.senders:  # Fourier-Motzkin elimination
             rows = [row for row in rows if not row[0][b]] + [
                 ([-v[b] * i + u[b] * j for i, j in zip(u, v, strict=True)], -v[b] * p + u[b] * q)
@@ -140,7 +152,7 @@ class Tiny:
             return self._best([[(t, *way) for way in ways] for t in receivers], self.is_servable)
         passing = [
             {(t, s, h) for t in receivers for s, f, h in ways if not f and self.serves(t, s, h, powers)}
-            for powers in itertools.product([None, *self.levels], repeat=len(self.senders))
+            for powers in self.all_powers()
         ]
         return max(
             self._best(
@@ -152,8 +164,11 @@ class Tiny:
     def true_revenue(self, plan):
         """The revenue of a plan, read through its public names, all of whose claims must hold."""
         powers = [value if self.channels > 1 else [value] for value in plan.power.values()]
-        for power in itertools.chain(*powers):
-            assert power in [None, *self.levels] if self.levels else 0 <= power <= 1
+        for each in zip(*powers, strict=True):
+            if self.levels:
+                assert each in self.all_powers()
+            else:
+                assert all(0 <= power <= self.highest_fraction(b) for b, power in enumerate(each))
         chosen = [
             (
                 int(t[1:]) - 1,
