@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from bnc.model.builder import ModelBuilder
     from bnc.model.checking import SolutionCheck, check_solution
     from bnc.model.model import Model
+    from bnc.plugins.candidates import CutCandidates
     from bnc.plugins.cuts import Cut, CutBatch, Rounding, Rows, Split
     from bnc.plugins.kinds import (
         REJECT,
         Bound,
         BranchingRule,
         Child,
+        CutSelector,
         Event,
         Heuristic,
         LazyConstraint,
@@ -32,9 +34,10 @@ if TYPE_CHECKING:
         Separator,
         Tighten,
     )
-    from bnc.plugins.node import Candidate, Node, Probe
+    from bnc.plugins.node import Candidate, Node, Probe, Pseudocosts, Trial
     from bnc.plugins.registry import select_separators
     from bnc.result import PluginStatistics, Result
+    from bnc.selection import GreedySelector
     from bnc.settings import Settings
     from bnc.solving import solve
 
@@ -50,8 +53,11 @@ __all__ = [
     "Child",
     "Cut",
     "CutBatch",
+    "CutCandidates",
+    "CutSelector",
     "DebugSolutionError",
     "Event",
+    "GreedySelector",
     "Heuristic",
     "InputError",
     "Job",
@@ -68,6 +74,7 @@ __all__ = [
     "PluginStatistics",
     "Probe",
     "Propagator",
+    "Pseudocosts",
     "Relaxation",
     "Result",
     "Rounding",
@@ -77,6 +84,7 @@ __all__ = [
     "SolutionCheck",
     "Split",
     "Tighten",
+    "Trial",
     "check_solution",
     "milp",
     "read",
@@ -96,14 +104,16 @@ _HOMES = {
     "bnc.model.builder": "ModelBuilder",
     "bnc.model.checking": "SolutionCheck check_solution",
     "bnc.model.model": "Model",
+    "bnc.plugins.candidates": "CutCandidates",
     "bnc.plugins.cuts": "Cut CutBatch Rounding Rows Split",
     "bnc.plugins.kinds": (
-        "REJECT Bound BranchingRule Child Event Heuristic LazyConstraint Listener NodeSelector OpenNode "
-        "Plugin Propagator Relaxation Separator Tighten"
+        "REJECT Bound BranchingRule Child CutSelector Event Heuristic LazyConstraint Listener "
+        "NodeSelector OpenNode Plugin Propagator Relaxation Separator Tighten"
     ),
-    "bnc.plugins.node": "Candidate Node Probe",
+    "bnc.plugins.node": "Candidate Node Probe Pseudocosts Trial",
     "bnc.plugins.registry": "select_separators",
     "bnc.result": "PluginStatistics Result",
+    "bnc.selection": "GreedySelector",
     "bnc.settings": "Settings",
     "bnc.solving": "solve",
 }

@@ -58,6 +58,8 @@ class Result:
     bound_rigorous: bool = False
     #: Third parties' plug-ins whose cuts or bounds were taken on trust.
     bound_assumes: tuple[str, ...] = ()
+    #: The solution's largest violation of a row or a bound: zero, unless a tolerance was asked for.
+    violation: Fraction = Fraction(0)
     nodes: int = 0
     seconds: float = 0.0
     #: The engine's effort, in simplex iterations on a tiny LP. It is the same on every run.
@@ -142,6 +144,7 @@ class Result:
             "root_bound": self.root_bound,
             "bound_rigorous": self.bound_rigorous,
             "bound_assumes": list(self.bound_assumes),
+            "violation": str(mpq(self.violation)),
             "floats": self.floats,
             "nodes": self.nodes,
             "seconds": self.seconds,

@@ -24,6 +24,8 @@ class Settings:
     gap: float = 1e-6
     #: Also stop when the bound is within this much of the incumbent's value.
     absolute_gap: float = 0.0
+    #: The part of its size by which a solution may violate a row. Zero keeps every solution exact.
+    feasibility_tolerance: float = 0.0
     seed: int = 0
     #: Stop after the root's cuts and heuristics.
     root_only: bool = False
@@ -64,6 +66,11 @@ class Settings:
         self._require("absolute_gap", numbers.Real, "a number, 0 or more")
         if math.isinf(self.gap) or math.isinf(self.absolute_gap):
             raise InputError("gap must be finite")
+        self._require("feasibility_tolerance", numbers.Real, "a number, 0 or more")
+        if self.feasibility_tolerance >= 1:
+            raise InputError("feasibility_tolerance is a part of a row's size, and must be below 1")
+        if self.feasibility_tolerance and self.certificate is not None:
+            raise InputError("a certificate speaks of the model itself, so it takes no feasibility tolerance")
         if self.floats not in (None, "simplest", "exact"):
             raise InputError(f"floats must be 'simplest' or 'exact', not {self.floats!r}")
         if not callable(self.lp_backend) and self.lp_backend not in ("highs", "linprog"):

@@ -23,9 +23,10 @@ from bnc.reports.progress import ProgressTable
 from bnc.result import Result
 from bnc.search.dispatch.clock import Clock
 from bnc.search.distributed import checkpoint, parallel
-from bnc.search.run import assemble, run
+from bnc.search.run import assemble, reports_near_misses, run
 from bnc.settings import Settings
 from bnc.signals import receiving
+from bnc.tolerance import as_given, narrowed, widened
 from bnc.warm_up import compile_all_on_first_run
 from exactlp import highs
 
@@ -103,11 +104,13 @@ def _is_checkpoint_of(path: Path, model: Model, plugins: list[Plugin]) -> bool:
 def _run(
     job: Job, model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock
 ) -> Result:
+    given, model = model, widened(model, settings.feasibility_tolerance)
     is_parallel = settings.workers is not None or settings.scheduler is not None
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
     table = [ProgressTable()] if settings.progress else []
-    search = assemble(model, [*plugins, *savers, *table], settings, clock)
+    has_near_misses = reports_near_misses(plugins, settings)
+    search = assemble(model, [*plugins, *savers, *table], settings, clock, has_near_misses)
     for saver in savers:
         saver.search = search
     resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))
@@ -115,11 +118,18 @@ def _run(
     with ExitStack() as contexts:
         explore = None if recipe is None else parallel.Coordinator(search, recipe, contexts).run
         try:
-            return job.keep(replace(run(search, start, resume, explore), floats=floats))
+            result = replace(run(search, start, resume, explore), floats=floats)
         except Exception:
             # The incumbent has passed its check. The tree may have lost nodes, so it gives no bound.
             if (incumbent := search.primal.incumbent) is not None:
                 found = Result(status="interrupted", objective=incumbent.objective, incumbent=incumbent)
                 spent = replace(found, nodes=search.limits.nodes, work=search.limits.work)
-                job.keep(replace(spent, seconds=clock.elapsed(), model=model, floats=floats))
+                job.keep(as_given(replace(spent, seconds=clock.elapsed(), floats=floats), given))
             raise
+        if model is not given:
+            job.keep(as_given(result, given))
+            result = narrowed(result, given, plugins, settings)
+        job.keep(result)
+    if has_near_misses and result.status != "unbounded":
+        search.near_misses.announce(search.primal.value, result.status == "infeasible")
+    return result

@@ -1,6 +1,7 @@
 """The direction of imports, and the package as a user installs it."""
 
 import ast
+import importlib
 import json
 import shutil
 import subprocess
@@ -9,7 +10,10 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import networkx
 import pytest
+
+from bnc.plugins.kinds import KINDS
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ["exactlp", "bnc", "separators", "problems"]
@@ -97,3 +101,65 @@ def test_the_installed_command_solves(source, way, tmp_path):
     subprocess.run(command, cwd=tmp_path, env={"NUMBA_DISABLE_JIT": "1"}, check=True)
     result = json.loads((tmp_path / "m.json").read_text())
     assert (result["objective"], "gomory" in result["separators"]) == ("12/5", True)
+
+
+#: A room imports only rooms of an earlier rank. "" is the top of the package.
+ROOMS = ["numerics", "domain", "presolve", "lp", "dispatch", "primal", "tree", "cuts branching bounding", ""]
+
+
+def test_the_rooms_of_the_search_import_one_way():
+    ranks = {room: rank for rank, rooms in enumerate([*ROOMS, "distributed"]) for room in rooms.split(" ")}
+
+    def room(parts):
+        return parts[0] if (ROOT / "bnc/search" / parts[0]).is_dir() else ""
+
+    for file, module, name in imports("bnc/search"):
+        if module.startswith("bnc.search"):
+            own = room(file.relative_to(ROOT / "bnc/search").parts)
+            other = room(f"{module}.{name}".split(".")[2:])
+            assert own == other or ranks[other] < ranks[own], (file, module)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too. Those under `TYPE_CHECKING` do not run."""
+    files = {
+        ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
+        for layer in LAYERS
+        for file in (ROOT / layer).rglob("*.py")
+    }
+    graph = networkx.DiGraph()
+    for module, file in files.items():
+        tree = ast.parse(file.read_text())
+        tree.body = [
+            s for s in tree.body if not (isinstance(s, ast.If) and "TYPE_CHECKING" in ast.dump(s.test))
+        ]
+        for node in ast.walk(tree):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                inner = f"{node.module}.{alias.name}"
+                graph.add_edge(module, inner if inner in files else node.module)
+    assert [sorted(part) for part in networkx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
+def test_built_in_heuristics_know_nothing_of_the_search():
+    assert [(f, m) for f, m, _ in imports("bnc/heuristics") if m.startswith("bnc.search")] == []
+
+
+def test_applications_use_only_what_separators_offers():
+    for file, module, name in imports("problems"):
+        if module.split(".")[0] == "separators":
+            assert not module.startswith("separators.core"), file
+            assert name in importlib.import_module(module).__all__, (file, module, name)
+
+
+def test_every_plug_in_that_ships_says_so():
+    kinds = {"Plugin", *(kind.__name__ for kind in KINDS)}
+    unmarked = [
+        (file.name, node.name)
+        for layer in ("separators", "problems", "bnc/heuristics")
+        for file in (ROOT / layer).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ClassDef)
+        and {ast.unparse(base).split(".")[-1] for base in node.bases} & kinds
+        and "built_in" not in [keyword.arg for keyword in node.keywords]
+    ]
+    assert unmarked == []

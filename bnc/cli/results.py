@@ -133,6 +133,8 @@ def _summary(result: Result) -> list[str]:
     facts = {"status": result.status}
     if result.objective is not None:
         facts["objective"] = exact_text(result.objective)
+    if result.violation:
+        facts["violation"] = f"{float(result.violation):.3g}, within the tolerance"
     if result.bound is not None and math.isfinite(result.bound):
         basis = "rigorous" if result.bound_rigorous else "floating point"
         if result.bound_assumes:

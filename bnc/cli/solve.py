@@ -10,7 +10,7 @@ from pathlib import Path
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, search_options
-from bnc.cli.options import add_floats_option
+from bnc.cli.options import add_floats_option, at_least
 from bnc.cli.results import exact_text, printable
 
 _VALUES_SHOWN = 20
@@ -22,13 +22,21 @@ def _configure(parser: ArgumentParser) -> None:
     add("--solution", type=output_path, metavar="FILE", help="write the exact solution as a .sol file")
     add("--certificate", type=output_path, metavar="FILE", help="write a VIPR proof of the result")
     add_floats_option(parser, "simplest; exact with --exact or --certificate")
+    add(
+        "--feasibility-tolerance",
+        type=at_least(0, float),
+        default=0.0,
+        metavar="T",
+        help="let a solution miss a row by this part of its size, as rounded data need (0)",
+    )
     add_search_options(parser)
 
 
 def _run(args: Namespace) -> int:
     model = bnc.read(args.model)
     with bnc.Job() as job:
-        result = job.call(bnc.solve, model, floats=args.floats, **search_options(args, model=model))
+        reading = {"floats": args.floats, "feasibility_tolerance": args.feasibility_tolerance}
+        result = job.call(bnc.solve, model, **reading, **search_options(args, model=model))
         if args.solution:
             return finish(args, result, files=[partial(_save_solution, args.solution, result)])
         return finish(args, result, lines=() if args.quiet else _values(result))

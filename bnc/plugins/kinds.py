@@ -19,6 +19,7 @@ from bnc.model.arrays import ExpressionArray
 from bnc.model.expressions import Comparison, Linear
 from bnc.model.model import Model
 from bnc.model.values import positions_of
+from bnc.plugins.candidates import CutCandidates
 from bnc.plugins.cuts import Cut, CutBatch, as_cuts
 from bnc.plugins.node import Candidate, Node
 from exactlp.rationals import float_above, float_below
@@ -97,6 +98,14 @@ class FunctionSeparator(Separator):
 def defining_module(plugin: Plugin) -> str:
     """The name of the module that holds a plug-in's code."""
     return (plugin._original if isinstance(plugin, FunctionSeparator) else type(plugin)).__module__
+
+
+class CutSelector(Plugin, abc.ABC):
+    """Chooses which violated cuts enter the LP in a round. The others wait in the pool."""
+
+    @abc.abstractmethod
+    def select(self, node: Node, cuts: CutCandidates) -> Iterable[int] | None:
+        """The positions of the chosen cuts, or None to ask the next selector, and last the built-in one."""
 
 
 class Verdict(enum.Enum):
@@ -188,10 +197,14 @@ class Propagator(Plugin, abc.ABC):
 
 
 class Child(NamedTuple):
-    """A part of a node. `bound`, if given, is one that no solution in it beats."""
+    """A part of a node. `bound`, if given, is one that no solution in it beats.
 
-    changes: Sequence[Tighten]
+    `rows` are cuts or constraints that hold in this part only, for branching on a sum.
+    """
+
+    changes: Sequence[Any] = ()
     bound: float | None = None
+    rows: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)
@@ -272,6 +285,7 @@ class Listener(Plugin, abc.ABC):
 
 KINDS = (
     Separator,
+    CutSelector,
     LazyConstraint,
     Heuristic,
     Propagator,

@@ -77,8 +77,34 @@ class TableauRow(NamedTuple):
     coefficients: Floats
 
 
+class Pseudocosts(NamedTuple):
+    """For each variable, by how much branching has worsened the bound, per unit of the variable's change.
+
+    A direction that was never measured has the mean over all variables, and a count of zero.
+    """
+
+    down: Floats
+    up: Floats
+    down_count: Indices
+    up_count: Indices
+
+
+class Trial(NamedTuple):
+    """How a tentative LP ended. No solution within its bounds is better than `bound`, in the model's sense.
+
+    `status` is "optimal", "infeasible" (it holds nothing better than the incumbent, and the bound is the
+    worst infinity) or "unfinished" (a limit was reached, or the LP failed).
+    """
+
+    status: str
+    bound: float
+
+
 class Probe(abc.ABC):
     """Tentative bound changes at a node, for diving and strong branching. All are undone at the end."""
+
+    #: How the last `solve` ended, which tells why it returned None.
+    trial: Trial | None = None
 
     @property
     @abc.abstractmethod
@@ -238,6 +264,16 @@ class Node(abc.ABC):
 
     def probe(self) -> AbstractContextManager[Probe]:
         raise RuntimeError("probing needs a running search")
+
+    @property
+    def pseudocosts(self) -> Pseudocosts:
+        """What branching on each variable has gained so far."""
+        columns = self.model.num_variables
+        return Pseudocosts(*np.ones((2, columns)), *np.zeros((2, columns), dtype=np.int64))
+
+    def strong_branch(self, variable: Any, iteration_limit: int | None = None) -> tuple[Trial, Trial]:
+        """Solve the LPs of a fractional variable's down and up child. The pseudocosts learn from both."""
+        raise RuntimeError("strong branching needs a running search")
 
     def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
         """The best solution of another model, by a quiet search that shares this one's time and seed."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,13 @@ from bnc.search.exact_steps import ExactSteps
 from bnc.search.loop import NodeLoop
 from bnc.search.lp.relaxation import Effort, LinearRelaxation
 from bnc.search.numerics.objective import Objective
-from bnc.search.numerics.rows import safe_block, safe_bounds
+from bnc.search.numerics.rows import safe_block, safe_bounds, without_huge_bounds
+from bnc.search.numerics.spans import admit_near_misses
 from bnc.search.presolve.presolve import DualFixing, Formulation, Presolver
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.incumbents import Incumbents, UncheckedIncumbents
+from bnc.search.primal.near_misses import NearMisses
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.reformulation import Reformulation
 from bnc.search.root import Root
@@ -53,9 +56,13 @@ class Problem(NamedTuple):
     objective: Objective
 
     @classmethod
-    def of(cls, model: Model) -> Problem:
+    def of(cls, model: Model, has_lp: bool = True, with_near_misses: bool = False) -> Problem:
         exact, (lower, upper) = model.exact, safe_bounds(model)
+        if has_lp:
+            lower, upper = without_huge_bounds(lower, upper)
         rows, guide = safe_block(exact.matrix, exact.row_lower, exact.row_upper, lower, upper)
+        if with_near_misses:
+            rows, guide = admit_near_misses(rows, guide, lower, upper, model.integer)
         formulation = Formulation(rows, guide, np.arange(rows.size))
         return cls(model, formulation, lower, upper, Objective(model, lower, upper))
 
@@ -90,16 +97,20 @@ class Search:
         self.events = events = Events(plugins.of(kinds.Listener), tree, primal, lp, limits, clock)
         self.branching = branching = ReliabilityBranching(lp, domain, primal, clock)
         self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
+        view.read_pseudocosts, view.try_children = branching.read_pseudocosts, branching.try_children
         self.separation = separation = Separation(plugins, lp, domain, primal, settings.root_rounds)
         fixing, conflicts = ReducedCostFixing(lp, domain, primal), Conflicts(lp, domain, primal)
 
         self.checker = SolutionChecker(model, objective, lazies, separation.keep, clock, settings.lp_backend)
+        self.checker.near_misses = self.near_misses = NearMisses(
+            model, objective, partial(separation.keep, plugins.engine)
+        )
         view.lazy_cuts = self.checker.lazy_cuts
         kind = UncheckedIncumbents if is_sub_mip and not lazies else Incumbents
         self.incumbents = incumbents = kind(model, self.checker, primal, self._announce_incumbent)
         heuristics = Heuristics(plugins.of(kinds.Heuristic), incumbents, effort)
         bounds = PluginBounds(plugins, view, domain, primal, incumbents, limits)
-        rules = BranchingRules(plugins.of(kinds.BranchingRule), view, domain, primal, branching)
+        rules = BranchingRules(plugins.of(kinds.BranchingRule), view, domain, primal, branching, lp.is_used)
         exact_lp = None
         if backend is not None and not is_sub_mip:
             exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)

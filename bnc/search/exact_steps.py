@@ -46,10 +46,12 @@ class ExactSteps:
 
     def check_point(self, node: TreeNode, x: Floats) -> Ending:
         """The LP's point is integral within the tolerance, so it goes to the solution checker."""
+        known_rows = self._rows_from_checker()
         finding = self.incumbents.judge(Rationals(x), "lp", as_given=False, persist=False)
         if finding is Finding.STOPPED:
             return End.STOPPED
-        if finding is Finding.CUT_OFF and self.separation.enforce_lazy_rows(x):
+        has_new_rows = finding is Finding.CUT_OFF or self._rows_from_checker() > known_rows
+        if has_new_rows and self.separation.enforce_lazy_rows(x):
             return End.AGAIN
         if self.prune(node):
             return End.SOLVED
@@ -57,6 +59,10 @@ class ExactSteps:
         if is_tie and self.exact_lp and (variable := self.exact_lp.blurring_variable()) is not None:
             return self.rules.split_around(node, variable, x)
         return self.solve_lp(node)
+
+    def _rows_from_checker(self) -> int:
+        checker = self.incumbents.checker
+        return len(checker.lazy_cuts) + (checker.near_misses.cuts if checker.near_misses else 0)
 
     def solve_lp(self, node: TreeNode) -> Ending:
         """Floating point has failed, or found a point that the checker refuses or that closes nothing."""

@@ -83,11 +83,14 @@ class NodeLoop:
         if not is_child:
             self.separation.leave_subtree()
             domain.undo(mark or 0)
+            domain.node_rows = None
         if mark is None:
             if ending := self.root.update(node):
                 return ending
             self.lp.restore(node.basis)
-        node.basis = None
+        node.basis, domain.node_rows = None, node.rows
+        if node.rows is not None:
+            self.lp.add_branching_rows(node.rows)
         self.view.enter(node)
         is_feasible = domain.apply(flatten(node.path) if mark is None or node.path is None else node.path[1])
         self._deductions = 0 if mark is None else domain.mark - mark - 1
@@ -148,7 +151,7 @@ class NodeLoop:
 
     def _narrow(self, node: TreeNode, changes: bytes, reason: str) -> bool:
         """Tighten bounds for the node and all below it. False if that leaves it empty."""
-        self.domain.check_changes(reason, [changes])
+        self.domain.check_changes(reason, changes)
         if not self.domain.apply(changes):
             return False
         if node.depth:

@@ -99,7 +99,7 @@ class Reformulation:
         self._fixing_version = self.primal.version
         self.follow_incumbent()
         changes = self.fixing.global_changes()
-        self.domain.check_changes("fixing by reduced costs", [changes])
+        self.domain.check_changes("fixing by reduced costs", changes)
         return self.domain.apply_globally(changes)
 
     def has_shrunk(self) -> bool:

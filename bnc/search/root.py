@@ -6,10 +6,14 @@ import enum
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from bnc.search.cuts.separation import Separation
 from bnc.search.dispatch.clock import Clock
 from bnc.search.dispatch.schedule import Limits
 from bnc.search.lp.relaxation import LinearRelaxation
+from bnc.search.numerics.rows import HUGE_BOUND, safe_bounds
+from bnc.search.numerics.signed import signed_of
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.reformulation import Reformulation
@@ -63,14 +67,27 @@ class Root:
         if plain_lp_first:
             self.problem.load()
             self.heuristics.run_early(self.view)
-            is_wanted = self.lp.is_used and not self.clock.expired()
-            if is_wanted and (solved := self.lp.solve()).outcome is Outcome.OPTIMAL:
-                self.lp_bound = root.bound = solved.bound
-                root.safe_bound = solved.safe_bound
-        if not self.clock.expired():
+            if self.lp.is_used and not self.clock.expired():
+                self._solve_plain_lp(root)
+        if not (self.clock.expired() or self.is_exhausted):
             self.reformulate()
         self.clock.breakable = False
         self.tree.interrupt_plunge()
+
+    def _solve_plain_lp(self, root: TreeNode) -> None:
+        """The model's huge bounds come back if the LP runs out to them."""
+        solved, domain = self.lp.solve(), self.problem.domain
+        x = self.lp.point() if solved.outcome is Outcome.OPTIMAL else None
+        if solved.outcome is Outcome.UNBOUNDED or (x is not None and np.abs(x).max(initial=0) >= HUGE_BOUND):
+            signed = signed_of(*safe_bounds(self.view.model))
+            if len(missing := np.flatnonzero(signed > domain.signed)):
+                if not domain.apply_globally(np.column_stack([missing, signed[missing]]).tobytes()):
+                    self.close_all()
+                    return
+                solved = self.lp.solve()
+        if solved.outcome is Outcome.OPTIMAL:
+            self.lp_bound = root.bound = solved.bound
+            root.safe_bound = solved.safe_bound
 
     def reformulate(self) -> bool:
         if not self.problem.reformulate():

@@ -12,7 +12,7 @@ from typing import Any
 from bnc.errors import InputError, Notice
 from bnc.heuristics import built_in_heuristics
 from bnc.model.model import Model
-from bnc.plugins.kinds import LazyConstraint
+from bnc.plugins.kinds import LazyConstraint, Relaxation, is_built_in
 from bnc.plugins.node import Candidate
 from bnc.plugins.registry import select_separators
 from bnc.result import Result
@@ -28,10 +28,13 @@ from bnc.settings import Settings
 from bnc.signals import is_interruption
 
 
-def assemble(model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock) -> Search:
+def assemble(
+    model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock, with_near_misses: bool = False
+) -> Search:
     """A search with all that a user's run has: built-in heuristics, inner searches, a debug solution."""
     built_in = built_in_heuristics() if settings.heuristics and settings.use_lp else []
-    problem, everyone = Problem.of(model), PluginSet([*plugins, *built_in], model, settings.seed)
+    everyone = PluginSet([*plugins, *built_in], model, settings.seed)
+    problem = Problem.of(model, settings.use_lp, with_near_misses)
     for caller in everyone.callers:
         with caller as plugin:
             plugin.setup(model)
@@ -41,6 +44,12 @@ def assemble(model: Model, plugins: Sequence[Any], settings: Settings, clock: Cl
     search.view.sub_mip = partial(submip.solve_sub_mip, search)
     search.view.subproblem = partial(_solve_subproblem, search)
     return search
+
+
+def reports_near_misses(plugins: Sequence[Any], settings: Settings) -> bool:
+    """Not with a tolerance, nor for an application whose own exact check stands behind its rounded rows."""
+    is_application = any(isinstance(p, LazyConstraint | Relaxation) and is_built_in(p) for p in plugins)
+    return not (settings.feasibility_tolerance or is_application)
 
 
 def _debug_solution(problem: Problem, plugins: PluginSet, settings: Settings, clock: Clock) -> DebugSolution:

@@ -47,8 +47,10 @@ def _inner_search(
 ) -> Search:
     lazies = [_OnlyLazy(caller.plugin) for caller in outer.plugins.of(kinds.LazyConstraint)]
     plugins = PluginSet([*lazies, *separators, Rounding(), Diving()], problem.model, settings.seed)
+    for stand_in, original in zip(plugins.callers, outer.plugins.of(kinds.LazyConstraint), strict=False):
+        stand_in.is_built_in = original.is_built_in
     inner = Search(problem, plugins, settings, outer.clock, outer.effort, is_sub_mip=is_sub_mip)
-    inner.checker.lazy_cuts = outer.checker.lazy_cuts
+    inner.checker.lazy_cuts = inner.view.lazy_cuts = outer.checker.lazy_cuts
     inner.tree.add(TreeNode())
     return inner
 
@@ -123,6 +125,7 @@ def _any_solution(outer: Search) -> Rationals | None:
     inner = _inner_search(outer, problem, [], settings, is_sub_mip=False)
     _run(inner, outer, plain_lp_first=True)
     limits.nodes += inner.limits.nodes
+    outer.near_misses.record(inner.near_misses.best)
     if inner.primal.incumbent is None and not inner.tree:
         outer.root.close_all()
     return None if inner.primal.incumbent is None else inner.primal.incumbent.exact

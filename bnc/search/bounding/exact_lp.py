@@ -11,7 +11,7 @@ import exactlp
 from bnc.model.model import Model
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
-from bnc.search.numerics.exact_rows import ExactRows, exact_vector
+from bnc.search.numerics.exact_rows import ExactRows, exact_vector, within
 from bnc.search.numerics.objective import Objective
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.primal_bound import PrimalBound
@@ -91,7 +91,9 @@ class ExactRelaxation:
             )
         rows, basis = self._converted[1], lp.statuses()
         lower, upper = self._domain.bounds()
-        bounds = _tighter(lower, exact.lower), -_tighter(-upper, -exact.upper)
+        all_bounds = _tighter(lower, exact.lower), -_tighter(-upper, -exact.upper)
+        # Huge bounds that the search has left out wait like rows, or costless variables would sit on them.
+        bounds = _where_finite(lower, all_bounds[0]), _where_finite(upper, all_bounds[1])
         waiting = ExactRows.stack([self._checker.model_rows, self._checker.lazy_rows])
         while True:
             program = Program(self._objective.exact_costs(), rows.matrix, rows.lower, rows.upper, *bounds)
@@ -103,7 +105,13 @@ class ExactRelaxation:
             else:
                 missing = waiting.violated_at(exact_vector(solution.x))
             if not len(missing):
-                return solution
+                is_within = (
+                    solution.status == "optimal" and within(exact_vector(solution.x), *all_bounds).all()
+                )
+                if is_within or bounds == all_bounds:
+                    return solution
+                bounds, basis = all_bounds, None
+                continue
             rows = ExactRows.stack([rows, waiting.take(missing)])
             waiting = waiting.take(np.delete(np.arange(len(waiting.lower)), missing))
             if (basis := solution.basis) is not None:
@@ -120,3 +128,9 @@ def _tighter(signed: Floats, exact: Rationals) -> Rationals:
     return Rationals(
         np.where(use_exact, exact.floats, signed), np.where(use_exact, exact.residue, np.array(None))
     )
+
+
+def _where_finite(doubles: Floats, exact: Rationals) -> Rationals:
+    is_infinite = np.isinf(doubles)
+    residue = None if exact.residue is None else np.where(is_infinite, np.array(None), exact.residue)
+    return Rationals(np.where(is_infinite, doubles, exact.floats), residue)

@@ -50,7 +50,7 @@ class PluginBounds:
                     changes = caller.pack(propagator.propagate(self._view))
                 if changes:
                     self._primal.rely_on(caller)
-                    domain.check_changes(caller.name, [changes], by_cutoff=False)
+                    domain.check_changes(caller.name, changes, by_cutoff=False)
                     if not domain.apply(changes):
                         return False
             if domain.mark == mark:

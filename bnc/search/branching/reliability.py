@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from bnc.kernels.jit import undispatched
+from bnc.plugins.node import Pseudocosts
 from bnc.search.branching import pseudocosts
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation, Solved
@@ -74,30 +75,39 @@ class ReliabilityBranching:
         return variable, remaining
 
     def _try_both_sides(self, variable: int, position: int) -> bytes:
-        (down_change, down_origin), (up_change, up_origin) = self.sides(variable)
-        down = self.try_side(down_change, down_origin)
+        (down_change, down_origin), (up_change, up_origin) = _sides(
+            variable, self.x.item(variable), self.bound
+        )
+        effort = self._lp.effort
+        iterations = max(_LEAST_ITERATIONS, min(_MOST_ITERATIONS, 2 * effort.iterations // effort.solves))
+        down = self._try_side(down_change, down_origin, iterations)
         if self._primal.prune(down.bound, down.safe_bound):
             return up_change
-        up = self.try_side(up_change, up_origin)
+        up = self._try_side(up_change, up_origin, iterations)
         if self._primal.prune(up.bound, up.safe_bound):
             return down_change
         self._trials[variable] = down, up
         self._measured[position] = [min(max(0.0, side.bound - self.bound), 1e100) for side in (down, up)]
         return b""
 
-    def sides(self, variable: int) -> list[tuple[bytes, tuple[int, float, float]]]:
-        """The down and the up side of a fractional variable, each as its bound change and its origin."""
-        value = self.x.item(variable)
-        below = float(math.floor(value))
-        return [
-            (at_most(variable, below), (2 * variable + 1, value - below, self.bound)),
-            (at_least(variable, below + 1), (2 * variable, below + 1 - value, self.bound)),
-        ]
+    def try_children(self, variable: int, value: float, bound: float, iterations: int | None) -> list[Solved]:
+        """Strong branching on a plug-in's behalf."""
+        basis, solved = self._lp.snapshot(), []
+        for side in _sides(variable, value, bound):
+            solved.append(self._try_side(*side, iterations))
+            self._lp.restore(basis)
+        return solved
 
-    def try_side(self, change: bytes, origin: tuple[int, float, float]) -> Solved:
-        """One side's bound, after a few iterations. The caller restores the basis."""
-        domain, effort = self._domain, self._lp.effort
-        iterations = max(_LEAST_ITERATIONS, min(_MOST_ITERATIONS, 2 * effort.iterations // effort.solves))
+    def read_pseudocosts(self) -> Pseudocosts:
+        gains, samples = self.costs.gains, self.costs.samples
+        mean = gains[-1] / samples[-1] if samples[-1] else 1.0
+        means = np.where(samples[:-1] > 0, gains[:-1] / np.maximum(samples[:-1], 1), mean)
+        counts = samples[:-1].astype(np.int64)
+        return Pseudocosts(means[1::2], means[0::2], counts[1::2], counts[0::2])
+
+    def _try_side(self, change: bytes, origin: tuple[int, float, float], iterations: int | None) -> Solved:
+        """One side's bound. The caller restores the basis."""
+        domain = self._domain
         mark, solved = domain.mark, Solved(Outcome.INFEASIBLE, math.inf, math.inf)
         if domain.apply(change):
             solved = self._lp.solve(self._primal.cutoff, iterations)
@@ -114,7 +124,9 @@ class ReliabilityBranching:
 
     def split(self, node: TreeNode, variable: int) -> list[TreeNode]:
         """The two children of a fractional variable, the more promising first."""
-        (down_change, down_origin), (up_change, up_origin) = self.sides(variable)
+        (down_change, down_origin), (up_change, up_origin) = _sides(
+            variable, self.x.item(variable), self.bound
+        )
         down, up = node.child(down_change), node.child(up_change)
         down_gain, up_gain, up_deduces_more = _expected_gains(self.costs, variable, down_origin[1])
         if variable in self._trials:
@@ -128,3 +140,12 @@ class ReliabilityBranching:
         if up.estimate <= down.estimate or up_deduces_more or self._primal.cutoff == math.inf:
             return [up, down]
         return [down, up]
+
+
+def _sides(variable: int, value: float, bound: float) -> list[tuple[bytes, tuple[int, float, float]]]:
+    """The down and the up side of a fractional variable, each as its bound change and its origin."""
+    below = float(math.floor(value))
+    return [
+        (at_most(variable, below), (2 * variable + 1, value - below, bound)),
+        (at_least(variable, below + 1), (2 * variable, below + 1 - value, bound)),
+    ]

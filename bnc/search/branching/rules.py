@@ -10,6 +10,7 @@ from bnc.plugins.kinds import BranchingRule, Child
 from bnc.search.branching.reliability import ReliabilityBranching
 from bnc.search.dispatch.calls import Caller
 from bnc.search.domain.domain import Domain
+from bnc.search.numerics.block import Block
 from bnc.search.numerics.signed import CHANGE, at_least, at_most
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.tree.children import plugin_children
@@ -26,9 +27,10 @@ class BranchingRules:
         domain: Domain,
         primal: PrimalBound,
         reliability: ReliabilityBranching,
+        has_lp: bool,
     ) -> None:
         self._callers, self._view, self._domain, self._primal = callers, view, domain, primal
-        self._reliability = reliability
+        self._reliability, self._has_lp = reliability, has_lp
 
     def ask(self, node: TreeNode) -> Ending | None:
         """The choice of the first rule that makes one."""
@@ -50,13 +52,16 @@ class BranchingRules:
         return None
 
     def _children(self, caller: Caller[BranchingRule], node: TreeNode, choice: Sequence[Child]) -> Ending:
-        children, signed = (
-            plugin_children(caller, node, choice, self._domain, self._primal),
-            self._domain.signed,
-        )
+        children = plugin_children(caller, node, choice, self._domain, self._primal)
+        signed, known = self._domain.signed, _distinct_rows(node.rows)
         for child in children:
             assert child.path is not None
-            if not any(bound > signed[int(literal)] for literal, bound in CHANGE.iter_unpack(child.path[1])):
+            if child.rows is not node.rows and not self._has_lp:
+                raise ValueError("a child's rows need the LP, and this search has none")
+            is_narrower = any(
+                bound > signed[int(literal)] for literal, bound in CHANGE.iter_unpack(child.path[1])
+            )
+            if not is_narrower and _distinct_rows(child.rows) == known:
                 raise ValueError("a child is no smaller than its node, so the search would never end")
         return children
 
@@ -76,3 +81,10 @@ class BranchingRules:
                 f"{nearest_float(below):.3g}, past the limit of 2**53: bound or rescale it"
             )
         return [node.child(at_most(variable, below)), node.child(at_least(variable, below + 1))]
+
+
+def _distinct_rows(rows: Block | None) -> int:
+    if rows is None:
+        return 0
+    ends = zip(rows.indptr[:-1], rows.indptr[1:], rows.lower, rows.upper, strict=True)
+    return len({(rows.indices[a:b].tobytes(), rows.data[a:b].tobytes(), *sides) for a, b, *sides in ends})

@@ -11,21 +11,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnc.plugins.candidates import CutCandidates
 from bnc.plugins.cuts import Cut, CutBatch
-from bnc.plugins.kinds import Separator
+from bnc.plugins.kinds import CutSelector, Separator
 from bnc.plugins.node import Node
-from bnc.search.cuts.pool import KEPT, CutPool, Cuts, as_blocks
+from bnc.search.cuts.pool import KEPT, CutPool, Cuts
 from bnc.search.dispatch.calls import Caller
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Backoff
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.numerics.block import Block
+from bnc.search.numerics.rows import as_blocks
 from bnc.search.primal.primal_bound import PrimalBound
-from exactlp.rationals import Flags, Floats
+from bnc.selection import GreedySelector
+from exactlp.rationals import Flags, Floats, Indices
 
-#: The most that two cuts of one round may be parallel, and two lazy rows.
-_MAX_PARALLELISM, _LAZY_PARALLELISM = 0.5, 0.99
+#: Lazy rows must all enter sooner or later, so only near twins wait.
+_LAZY_SELECTION, _DEFAULT_SELECTION = GreedySelector(max_parallelism=0.99), GreedySelector()
 #: The most cuts in one round at the root, and below it.
 _ROOT_CUTS, _TREE_CUTS = 200, 20
 #: A cut leaves the LP after this many solves without a multiplier: at the root, and below it.
@@ -60,6 +63,7 @@ class Separation:
     ) -> None:
         self._callers, self._lp, self._domain, self._primal = plugins.callers, lp, domain, primal
         self._separators: list[Caller[Separator]] = plugins.of(Separator)
+        self._selectors: list[Caller[CutSelector]] = plugins.of(CutSelector)
         self._at_root = {caller: Backoff(1, 12, 2) for caller in self._separators}
         self._in_tree = {
             c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in self._separators if c.plugin.in_tree
@@ -75,10 +79,12 @@ class Separation:
     def keep(self, caller: Caller[Any], cuts: Sequence[Cut | CutBatch], age: int = KEPT) -> Block:
         """Put a plug-in's checked cuts into the pool."""
         self._domain.check_cuts(caller.name, cuts)
+        if caller.has_rounded_rows:
+            self._primal.rely_on(caller)
         if not self._lp.is_used:
             return Block.empty()
         rows, local = as_blocks(cuts, self._domain.global_signed)
-        if not self._domain.mark:  # at the root, local bounds are global
+        if not (self._domain.mark or self._lp.has_local):  # at the root, local bounds are global
             local[:] = False
         self.pool.add(Cuts(rows, np.full(rows.size, caller.number, dtype=np.int32), local), age)
         return rows
@@ -93,29 +99,53 @@ class Separation:
                 cuts = caller.cuts(separator.separate(node))
             if count := sum(len(cut) if isinstance(cut, CutBatch) else 1 for cut in cuts):
                 caller.statistics.cuts += count
-                rows = self.keep(caller, cuts, age=0)
+                rows = self.keep(
+                    caller, caller.cuts_with_margin(cuts, self._domain.global_signed, node), age=0
+                )
                 activity = rows.activities(node.x)
-                caller.statistics.ignored += int(((rows.lower <= activity) & (activity <= rows.upper)).sum())
+                violated = np.count_nonzero((activity < rows.lower) | (rows.upper < activity))
+                caller.statistics.ignored += max(0, count - int(violated))
         return sum(caller.statistics.cuts for caller in callers) > before
 
-    def _select(self, x: Floats, limit: int, parallelism: float = _MAX_PARALLELISM) -> set[int]:
+    def _select(self, node: Node, limit: int) -> set[int]:
         """Move violated cuts from the pool to the LP. Returns the numbers of the plug-ins that made them."""
-        entries = 2000 + int(self._lp.rows.indptr[self._lp.from_model]) // 2
-        cuts = self.pool.select(x, self._domain.signed, limit, entries, parallelism, _POOL_AGE)
-        if cuts is None:
+        violated, efficacies = self.pool.scan(np.array(node.x), self._domain.signed)
+        if not len(violated):
+            return self._move(violated)
+        cuts = self.pool.cuts.take(violated)
+        rows = cuts.rows.view(len(self._domain.integer), local=cuts.local)
+        names = tuple(self._callers[origin].name for origin in cuts.origins.tolist())
+        candidates = CutCandidates(
+            node, rows, efficacies, self.pool.waits(violated), names, limit, self._nonzeros()
+        )
+        for caller in self._selectors:
+            with caller.call(node) as selector:
+                if (choice := selector.select(node, candidates)) is not None:
+                    return self._move(violated[_positions(choice, len(violated))])
+        return self._move(violated[_DEFAULT_SELECTION.select(node, candidates)])
+
+    def enforce_lazy_rows(self, x: Floats) -> bool:
+        """Like a selection, but one in which no plug-in has a say."""
+        violated, _ = self.pool.scan(np.array(x), self._domain.signed)
+        rows = self.pool.cuts.rows.take(violated).view(len(x))
+        chosen = _LAZY_SELECTION.choose(rows, x, *self._domain.bounds(), _ROOT_CUTS, self._nonzeros())
+        return bool(self._move(violated[chosen]))
+
+    def _nonzeros(self) -> int:
+        return 2000 + int(self._lp.rows.indptr[self._lp.from_model]) // 2
+
+    def _move(self, chosen: Indices) -> set[int]:
+        if (cuts := self.pool.take_out(chosen, _POOL_AGE)) is None:
             return set()
         for origin in cuts.origins.tolist():
             self._callers[origin].statistics.applied += 1
         return self.install(cuts)
 
-    def enforce_lazy_rows(self, x: Floats) -> bool:
-        return bool(self._select(x, _ROOT_CUTS, _LAZY_PARALLELISM))
-
     def install(self, cuts: Cuts) -> set[int]:
         self._lp.add(*cuts)
         origins = set(cuts.origins.tolist())
         for caller in (self._callers[origin] for origin in origins):
-            if isinstance(caller.plugin, Separator):
+            if caller.has_unproved_cuts and isinstance(caller.plugin, Separator):
                 self._primal.rely_on(caller)
         return origins
 
@@ -136,7 +166,7 @@ class Separation:
         return True
 
     def _ask_at_root(self, callers: list[Caller[Separator]], node: Node, is_pools_turn: bool) -> bool:
-        chosen = self._select(node.x, _ROOT_CUTS) if self._ask(callers, node) or is_pools_turn else set()
+        chosen = self._select(node, _ROOT_CUTS) if self._ask(callers, node) or is_pools_turn else set()
         for caller in callers:
             if caller.plugin.default:
                 self._at_root[caller].record(self._root_rounds, caller.number in chosen)
@@ -161,7 +191,7 @@ class Separation:
         ]
         chosen: set[int] = set()
         if self._ask(asked, node) or now >= self._pool_schedule.due:
-            chosen = self._select(node.x, _TREE_CUTS)
+            chosen = self._select(node, _TREE_CUTS)
             self._pool_schedule.record(now, bool(chosen))
         for caller in asked:
             if caller.number in chosen and not caller.plugin.default:
@@ -194,3 +224,15 @@ class Separation:
     def cuts_in_lp(self) -> Cuts:
         lp = self._lp
         return Cuts(lp.rows, lp.origins, lp.local).take((lp.origins >= 0) & ~lp.local)
+
+
+def _positions(choice: Any, count: int) -> Indices:
+    """A selector's answer, checked: positions, or one flag for each cut."""
+    positions = np.asarray(choice if isinstance(choice, np.ndarray) else list(choice))
+    if positions.dtype == bool and positions.shape == (count,):
+        return np.flatnonzero(positions)
+    if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
+        raise TypeError(f"a selector returns the positions of cuts, such as [0, 3], and not {choice!r}")
+    if len(outside := positions[(positions < 0) | (positions >= count)]):
+        raise IndexError(f"cut position {outside[0]} is outside 0..{count - 1}")
+    return np.array(list(dict.fromkeys(positions.tolist())), dtype=np.int64)

@@ -5,18 +5,25 @@ from __future__ import annotations
 import math
 import operator
 import time
+import warnings
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from bnc.errors import Notice
 from bnc.model.model import Model
-from bnc.plugins.cuts import as_cuts
+from bnc.model.readings import EXACT
+from bnc.plugins.cuts import Cut, CutBatch, as_cuts
+from bnc.plugins.derived import is_derived
 from bnc.plugins.kinds import Plugin, as_changes, is_built_in
+from bnc.plugins.margin import cut_with_margin, has_rounding, lazy_rows_with_margin
 from bnc.plugins.node import Node
 from bnc.result import PluginStatistics
-from bnc.search.numerics.signed import at_least, at_most
-from exactlp.rationals import Indices, float_above, float_below, rational
+from bnc.search.numerics.exact_rows import ExactRows
+from bnc.search.numerics.signed import at_least, at_most, bounds_of
+from exactlp import Rationals
+from exactlp.rationals import Floats, Indices, float_above, float_below, rational
 
 P = TypeVar("P", bound=Plugin)
 _NOTE = "in the plug-in"
@@ -35,6 +42,11 @@ class Caller(Generic[P]):
         self.name, self.is_built_in = str(plugin.name), is_built_in(plugin)
         self._columns, self._rng = model.num_variables, np.random.default_rng(seed)
         self._model = model
+        #: Whether it has yielded a cut that the search must take on trust.
+        self.has_unproved_cuts = False
+        #: Whether it has yielded a row of rounded doubles that counts as written.
+        self.has_rounded_rows = False
+        self._has_passed_a_point = False
         self._started = 0.0
         self._depth = 0
 
@@ -67,6 +79,50 @@ class Caller(Generic[P]):
                 check_indices(cut.indices, self._columns)
         return cuts
 
+    def cuts_with_margin(self, cuts: list[Any], signed: Floats, node: Node | None = None) -> list[Any]:
+        """The cuts as they enter the search. Ours are valid as written, as are those derived at `node`."""
+        if self.is_built_in:
+            return cuts
+        entering, (lower, upper) = [], bounds_of(signed)
+        for cut in cuts:
+            if node is None or not is_derived(cut, node):
+                self.has_unproved_cuts = True
+                cut = cut if self._counts_as_written(cut) else cut_with_margin(cut, lower, upper)
+            entering.append(cut)
+        return entering
+
+    def violated_lazy_rows(self, rows: list[Cut], point: Rationals) -> list[Cut]:
+        """Those of the rows that the point violates even with their margin."""
+        violated = _violated(rows, point)
+        if not self.is_built_in:
+            bounds = self._model.lower, self._model.upper
+            counted = [
+                [row] if self._counts_as_written(row) else lazy_rows_with_margin(row, *bounds) for row in rows
+            ]
+            if any(parts != [row] for parts, row in zip(counted, rows, strict=True)):
+                objected, violated = (
+                    bool(violated),
+                    _violated([part for parts in counted for part in parts], point),
+                )
+                if objected and not violated and not self._has_passed_a_point:
+                    self._has_passed_a_point = True
+                    _notice(
+                        f"{self.name!r} yielded rows that a point misses only by rounding, so the point is "
+                        "accepted; a check that stops at the first violated row must skip such rows"
+                    )
+        return violated
+
+    def _counts_as_written(self, row: Cut | CutBatch) -> bool:
+        if self._model.floats != EXACT:
+            return False
+        if not self.has_rounded_rows and has_rounding(row):
+            self.has_rounded_rows = True
+            _notice(
+                f"the rows of {self.name!r} hold rounded doubles, which count as written, so the result "
+                'rests on them; floats="simplest" (--floats simplest) gives them a safety margin'
+            )
+        return True
+
     def check_variable(self, variable: Any) -> int:
         return checked_index(self._model.resolve(variable), self._columns)
 
@@ -87,6 +143,14 @@ class Caller(Generic[P]):
                     at_most(variable, upper if type(upper) is float else float_above(rational(upper)))
                 )
         return b"".join(packed)
+
+
+def _violated(rows: list[Cut], point: Rationals) -> list[Cut]:
+    return [rows[k] for k in ExactRows.of_cuts(rows, len(point)).violated_at(point)] if rows else []
+
+
+def _notice(text: str) -> None:
+    warnings.warn(text, Notice, stacklevel=1)
 
 
 def checked_index(variable: Any, columns: int) -> int:

@@ -44,7 +44,9 @@ class DebugSolution:
             return f"{cuts[row]!r} cuts off the debug solution, where {values}"
         return None
 
-    def broken_row(self, rows: Block) -> str | None:
+    def broken_row(self, rows: Block | None) -> str | None:
+        if rows is None:
+            return None
         finite = rows.take((rows.lower < np.inf) & (rows.upper > -np.inf))
         return self.broken_cut(list(CutBatch(*finite[:3], lower=finite.lower, upper=finite.upper)))
 
@@ -65,7 +67,7 @@ class CheckedDomain(Domain):
         return self._is_needed(self.debug.value)  # after that, cutoffs would only hide it from the checks
 
     def _holds_solution(self) -> bool:
-        return self.debug.is_within(self.signed)
+        return self.debug.is_within(self.signed) and not self.debug.broken_row(self.node_rows)
 
     def holds_needed_solution(self) -> bool:
         return self._is_needed(self.debug.value) and self._holds_solution()
@@ -80,16 +82,27 @@ class CheckedDomain(Domain):
     def check_kept(self, culprit: str, is_feasible: bool, rows: Block | None = None) -> None:
         bounds = np.column_stack([np.arange(len(self.signed)), self.signed]).tobytes()
         fault = self.debug.broken_change(bounds) if not self.debug.is_within(self.signed) else None
-        fault = fault or (None if rows is None else self.debug.broken_row(rows))
+        fault = fault or self.debug.broken_row(rows)
         if fault or not is_feasible:
             raise DebugSolutionError(culprit, fault or "a node that holds the debug solution was dropped")
 
-    def check_changes(self, culprit: str, alternatives: Sequence[bytes], by_cutoff: bool = True) -> None:
-        if self.holds_needed_solution() if by_cutoff else self._holds_solution():
-            faults = [self.debug.broken_change(changes) for changes in alternatives]
-            if all(faults):
-                fault = faults[0] if len(faults) == 1 else None
-                raise DebugSolutionError(culprit, fault or "no child holds the debug solution")
+    def check_changes(self, culprit: str, changes: bytes, by_cutoff: bool = True) -> None:
+        is_here = self.holds_needed_solution() if by_cutoff else self._holds_solution()
+        if is_here and (fault := self.debug.broken_change(changes)):
+            raise DebugSolutionError(culprit, fault)
+
+    def check_children(self, culprit: str, children: Sequence[tuple[bytes, Block | None, float]]) -> None:
+        if not self.holds_needed_solution():
+            return
+        faults = [
+            self.debug.broken_change(changes) or self.debug.broken_row(rows) for changes, rows, _ in children
+        ]
+        for fault, (*_, bound) in zip(faults, children, strict=True):
+            if not fault:
+                self.check_bound(culprit, bound)
+        if all(faults):
+            fault = faults[0] if len(faults) == 1 else None
+            raise DebugSolutionError(culprit, fault or "no child holds the debug solution")
 
     def check_cuts(self, culprit: str, output: Sequence[Cut | CutBatch]) -> None:
         if self.debug.is_within(self.global_signed):
@@ -98,9 +111,9 @@ class CheckedDomain(Domain):
             if fault := self.debug.broken_cut([cut for cut in cuts if is_here or not cut.local]):
                 raise DebugSolutionError(culprit, fault)
 
-    def check_bound(self, culprit: str, bound: Rational, changes: bytes = b"") -> None:
+    def check_bound(self, culprit: str, bound: Rational) -> None:
         debug = self.debug
-        if debug.value < bound and self.holds_needed_solution() and not debug.broken_change(changes):
+        if debug.value < bound and self.holds_needed_solution():
             sign = -1 if debug.model.maximize else 1
             raise DebugSolutionError(
                 culprit,

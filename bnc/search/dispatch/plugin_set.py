@@ -14,6 +14,12 @@ from bnc.result import PluginStatistics
 from bnc.search.dispatch.calls import Caller
 
 
+class _Engine(kinds.Plugin, built_in=True):
+    """The origin of the cuts that the search makes itself."""
+
+    name = "near-miss"
+
+
 class PluginSet:
     """The plug-ins of one search, each wrapped in a `Caller`."""
 
@@ -27,6 +33,8 @@ class PluginSet:
                 raise InputError(f"{plugin!r} is not a plug-in of any kind{hint}")
             if not any(plugin is caller.plugin for caller in self.callers):
                 self._add(plugin, model, seed)
+        self._add(_Engine(), model, seed)
+        self.engine = self.callers[-1]
         if len(self.of(kinds.NodeSelector)) > 1:
             raise InputError("a search takes one node selector at most")
 
@@ -56,5 +64,7 @@ class PluginSet:
     def statistics(self) -> tuple[dict[str, PluginStatistics], dict[str, PluginStatistics]]:
         """Of the separators, and of the others."""
         separators = {caller.name: caller.statistics for caller in self.of(kinds.Separator)}
-        others = (c for c in self.callers if not (c.is_built_in and isinstance(c.plugin, kinds.Listener)))
+        others = (
+            c for c in self.callers[:-1] if not (c.is_built_in and isinstance(c.plugin, kinds.Listener))
+        )
         return separators, {c.name: c.statistics for c in others if c.name not in separators}

@@ -22,7 +22,7 @@ from bnc.search.numerics.block import Block
 from bnc.search.numerics.exact_rows import exact_vector
 from exactlp import parse_number
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 2**33
 _SIGNATURE = re.compile(rb"bnc checkpoint ([0-9]{1,9})\n")
 _LEAST_INTERVAL = 2.0
@@ -45,6 +45,8 @@ _ARRAYS = {
     "cut_in_lp": "?",
     "pseudocosts": "<f8",
 }
+#: Format 2 adds the rows from branchings, after those.
+_ARRAYS |= {f"rows_{name}": _ARRAYS[name] for name in Block._fields} | {"row_ends": "<i8"}
 
 
 class Checkpointer(kinds.Listener, built_in=True):
@@ -111,6 +113,7 @@ def _problem_digest(search: Search) -> str:
 def _encode(state: State, problem: str) -> bytes:
     arrays = {**vars(state), **state.frontier._asdict(), **state.cuts._asdict()}
     arrays |= {"floors": state.signed, "proved": state.frontier.safe_bounds}
+    arrays |= {f"rows_{name}": array for name, array in state.frontier.rows._asdict().items()}
     point = state.incumbent
     header = {
         "problem": problem,
@@ -134,9 +137,9 @@ def _read(path: Path, search: Search) -> State:
         with open(path, "rb") as file:
             if not (signature := _SIGNATURE.fullmatch(first := file.readline(40))):
                 raise InputError(f"{path}: this is not a checkpoint of bnc")
-            if int(signature[1]) != FORMAT:
+            if not 1 <= (version := int(signature[1])) <= FORMAT:
                 raise InputError(
-                    f"{path}: checkpoint format {int(signature[1])} is unknown; this bnc reads {FORMAT}"
+                    f"{path}: checkpoint format {version} is unknown; this bnc reads 1 to {FORMAT}"
                 )
             if path.stat().st_size > MAX_BYTES:
                 raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**30} GiB")
@@ -149,15 +152,18 @@ def _read(path: Path, search: Search) -> State:
     try:
         header = json.loads(line)
         if header["problem"] == _problem_digest(search):
-            return _decode(header, body, search.problem.model.num_variables)
+            return _decode(header, body, version, search.problem.model.num_variables)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: {error}") from None
     raise InputError(f"{path}: the checkpoint is of another model, or of other lazy constraints")
 
 
-def _decode(header: dict[str, Any], body: bytes, columns: int) -> State:
-    arrays, offset = {}, 0
+def _decode(header: dict[str, Any], body: bytes, version: int, columns: int) -> State:
+    arrays, offset = {f"rows_{name}": array for name, array in Block.empty()._asdict().items()}, 0
+    arrays["row_ends"] = np.zeros(min(header["lengths"]["depths"], len(body)), dtype=np.int64)
     for name, kind in _ARRAYS.items():
+        if version == 1 and name in arrays:
+            continue
         stored = np.frombuffer(body, kind, header["lengths"][name], offset)
         arrays[name] = stored.astype(stored.dtype.newbyteorder("="))
         offset += stored.nbytes
@@ -170,7 +176,11 @@ def _decode(header: dict[str, Any], body: bytes, columns: int) -> State:
     given_up, lp_bound, root_bound = map(float.fromhex, header["bounds"])
     state = State(
         signed=arrays["floors"],
-        frontier=Frontier(*(arrays[name] for name in (*Frontier._fields[:-1], "proved"))),
+        frontier=Frontier(
+            **{name: arrays[name] for name in Frontier._fields if name in arrays},
+            safe_bounds=arrays["proved"],
+            rows=Block(*(arrays[f"rows_{name}"] for name in Block._fields)),
+        ),
         incumbent=point,
         standing=Standing(given_up, bool(header["rigorous"]), [str(name) for name in header["assumes"]]),
         cuts=Block(*(arrays[name] for name in Block._fields)),
@@ -198,6 +208,16 @@ def _fits(state: State, columns: int) -> bool:
         steps = np.diff(ends, prepend=0)
         return bool((steps >= 0).all() and steps.sum() == length)
 
+    def are_rows(rows: Block) -> bool:
+        return (
+            len(rows.indptr) - 1 == rows.size == len(rows.upper)
+            and rows.indptr[0] == 0
+            and divides(rows.indptr, len(rows.data))
+            and len(rows.indices) == len(rows.data)
+            and within(rows.indices, 0, columns)
+        )
+
+    per_node = nodes.node_links, nodes.depths, nodes.bounds, nodes.safe_bounds, nodes.row_ends
     return (
         len(state.signed) == 2 * columns
         and len(state.pseudocosts) in (0, 5 * (2 * columns + 1))
@@ -206,16 +226,11 @@ def _fits(state: State, columns: int) -> bool:
         and divides(nodes.link_ends, len(nodes.changes))
         and not (nodes.link_ends % 2).any()
         and within(nodes.changes[0::2], 0, 2 * columns)
-        and len({len(part) for part in (nodes.node_links, nodes.depths, nodes.bounds, nodes.safe_bounds)})
-        == 1
+        and len({len(part) for part in per_node}) == 1
         and within(nodes.node_links, -1, len(nodes.link_parents))
-        and len(
-            {len(cuts.indptr) - 1, cuts.size, len(cuts.upper), len(state.cut_origins), len(state.cut_in_lp)}
-        )
-        == 1
-        and cuts.indptr[0] == 0
-        and divides(cuts.indptr, len(cuts.data))
-        and len(cuts.indices) == len(cuts.data)
-        and within(cuts.indices, 0, columns)
+        and are_rows(nodes.rows)
+        and divides(nodes.row_ends, nodes.rows.size)
+        and are_rows(cuts)
+        and cuts.size == len(state.cut_origins) == len(state.cut_in_lp)
         and within(state.cut_origins, 0, len(state.plugin_names))
     )

@@ -159,6 +159,7 @@ class Coordinator:
         search.limits.other_work += report.work
         search.effort.seconds += report.lp_seconds
         search.checker.seconds += report.checker_seconds
+        search.near_misses.record(report.near_miss)
         search.events.announce("node", "slice")
 
 

@@ -26,6 +26,9 @@ class Frontier(NamedTuple):
     depths: Indices
     bounds: Floats
     safe_bounds: Floats
+    #: The rows from branchings, one node's after another's.
+    rows: Block
+    row_ends: Indices
 
     @classmethod
     def of(cls, nodes: Iterable[TreeNode]) -> Frontier:
@@ -50,6 +53,8 @@ class Frontier(NamedTuple):
             np.array([node.depth for node in nodes], dtype=np.int64),
             np.array([node.bound for node in nodes], dtype=np.float64),
             np.array([node.safe_bound for node in nodes], dtype=np.float64),
+            Block.stack([node.rows for node in nodes if node.rows is not None]),
+            np.cumsum([0 if node.rows is None else node.rows.size for node in nodes], dtype=np.int64),
         )
 
     def nodes(self) -> list[TreeNode]:
@@ -59,7 +64,11 @@ class Frontier(NamedTuple):
             paths.append((paths[parent + 1], packed[start:end]))
             start = end
         columns = (part.tolist() for part in (self.node_links, self.bounds, self.safe_bounds, self.depths))
-        return [TreeNode(paths[link + 1], *rest) for link, *rest in zip(*columns, strict=True)]
+        nodes = [TreeNode(paths[link + 1], *rest) for link, *rest in zip(*columns, strict=True)]
+        counts = np.diff(self.row_ends, prepend=0)
+        for k in np.flatnonzero(counts).tolist():
+            nodes[k].rows = self.rows.take(self.row_ends[k] - counts[k] + np.arange(counts[k]))
+        return nodes
 
 
 class Standing(NamedTuple):
@@ -138,6 +147,10 @@ def restore(search: Search, state: State) -> bool:
             state.cut_origins
         ]
         cuts = Cuts(state.cuts, origins, np.zeros(len(origins), dtype=bool))
+        for origin in set(origins[origins >= 0].tolist()):
+            search.plugins.callers[
+                origin
+            ].has_unproved_cuts = True  # the file does not say which were derived
         if (in_lp := (origins >= 0) & state.cut_in_lp).any():
             search.separation.install(cuts.take(in_lp))
         search.separation.pool.add(cuts.take((origins >= 0) & ~state.cut_in_lp))

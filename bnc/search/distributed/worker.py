@@ -17,7 +17,8 @@ from bnc.result import PluginStatistics
 from bnc.search.build import Search
 from bnc.search.dispatch.clock import Clock
 from bnc.search.distributed.state import Frontier, Standing, State, restore
-from bnc.search.run import assemble
+from bnc.search.primal.near_misses import NearMiss
+from bnc.search.run import assemble, reports_near_misses
 from exactlp import Rationals
 
 _kept = threading.local()  # the last search, with its LP and pseudocosts, for the next slice
@@ -52,6 +53,7 @@ class Report(NamedTuple):
     work: float
     lp_seconds: float
     checker_seconds: float
+    near_miss: NearMiss | None
 
 
 def search_slice(setup: Setup, task: Slice) -> Report:
@@ -83,6 +85,7 @@ def search_slice(setup: Setup, task: Slice) -> Report:
         search.limits.work_without_nodes - work,
         search.effort.seconds,
         search.checker.seconds,
+        search.near_misses.best,
     )
     search.effort.seconds = search.checker.seconds = 0.0
     _kept.entry = (setup.key, search, is_open and not search.root.is_exhausted)
@@ -91,7 +94,8 @@ def search_slice(setup: Setup, task: Slice) -> Report:
 
 def _build(setup: Setup) -> tuple[Search, bool]:
     model, plugins, settings = shipping.unpack(setup.recipe)  # from the client, over Dask's own channel
-    search = assemble(model, plugins, replace(settings, time_limit=None, work_limit=None), Clock())
+    settings = replace(settings, time_limit=None, work_limit=None)
+    search = assemble(model, plugins, settings, Clock(), reports_near_misses(plugins, settings))
     # Two workers' dual reductions could each rely on the solutions that the other drops.
     search.presolver.dual_fixing, search.root.may_drop_tree = None, False
     return search, restore(search, setup.state)

@@ -32,6 +32,8 @@ class Domain:
         self.integer, self.integers = integer.copy(), np.flatnonzero(integer)
         #: Whose local bounds reach the LP: those that were decided on. Implied ones would only slow it.
         self.enforced = integer.copy()
+        #: The rows that branchings have added, for the checks. Only the LP enforces them.
+        self.node_rows: Block | None = None
         support = np.flatnonzero(cost)
         self._objective = Block.of([0, len(support)], support, cost[support], [-math.inf], [0.0])
         self._objective_limit = math.inf
@@ -147,11 +149,14 @@ class Domain:
     def check_kept(self, culprit: str, is_feasible: bool, rows: Block | None = None) -> None:
         """The culprit must have left the debug solution within the bounds and these rows."""
 
-    def check_changes(self, culprit: str, alternatives: Sequence[bytes], by_cutoff: bool = True) -> None:
-        """If it lies within the bounds, it must satisfy one of these sets of changes."""
+    def check_changes(self, culprit: str, changes: bytes, by_cutoff: bool = True) -> None:
+        """If it lies within the bounds, it must satisfy these changes."""
+
+    def check_children(self, culprit: str, children: Sequence[tuple[bytes, Block | None, float]]) -> None:
+        """One child's changes and rows must hold it, and no such child may have a bound that it beats."""
 
     def check_cuts(self, culprit: str, output: Sequence[Any]) -> None:
         """It must satisfy these cuts."""
 
-    def check_bound(self, culprit: str, bound: Rational, changes: bytes = b"") -> None:
-        """If it lies within the bounds and these changes, it must not beat the bound."""
+    def check_bound(self, culprit: str, bound: Rational) -> None:
+        """If it lies within the bounds, it must not beat the bound."""

@@ -19,16 +19,19 @@ from bnc.search.lp import kernels
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.dual_bound import Workspace
 from bnc.search.numerics.objective import Objective
+from bnc.search.numerics.spans import rows_with
 from exactlp import Deadline
 from exactlp.highs import Backend, Outcome
 from exactlp.rationals import Flags, Floats, Indices
 
-#: The origin of a row that restates the model. A cut's origin numbers its plug-in.
-FROM_MODEL = -1
+#: The origin of a row that restates the model, and of one from a branching. A cut's numbers its plug-in.
+FROM_MODEL, FROM_BRANCHING = -1, -2
 # A solve's fixed cost, counted in simplex iterations.
 _CALL_COST = 8
-#: See `_tilted`. More would cost the bound its sharpness, and less would drown in rounding errors.
+#: See `_tilts`. More would cost the bound its sharpness, and less would drown in rounding errors.
 _TILT = 2.0**-38
+#: Smaller multipliers, beside the largest, are dropped where they would take the whole bound away.
+_DUAL_NOISE = 1e-12
 _WITH_DUALS = (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT)
 
 
@@ -69,6 +72,7 @@ class LinearRelaxation:
         self._deadline, self.effort, self.is_used = deadline, effort, backend is not None
         self._columns = len(domain.integer)
         self._lp: Any = None
+        self._may_tilt = np.ones(self._columns, dtype=bool)
         #: The last solve's bounds on the scaled objective (approximate, safe), for fixing by reduced costs.
         self.scaled_bounds = (-math.inf, -math.inf)
         self._hold(Block.empty())
@@ -110,7 +114,8 @@ class LinearRelaxation:
         held, self._scales = self._for_highs(guide)
         matrix = sparse.csr_array((held.data, held.indices, held.indptr), shape=(rows.size, count))
         lower, upper = lower[self.active], upper[self.active]
-        cost = _tilted(objective.cost[self.active], lower, upper)
+        self._tilts = _tilts(objective.cost[self.active], lower, upper) * self._may_tilt[self.active]
+        cost = objective.cost[self.active] + self._tilts
         self._lp = self._backend(cost, matrix, held.lower, held.upper, lower, upper)
         self._index_rows()
 
@@ -151,6 +156,12 @@ class LinearRelaxation:
         self.multipliers = np.concatenate([self.multipliers, np.zeros(cuts.size)])
         self._rows_changed()
 
+    def add_branching_rows(self, rows: Block) -> None:
+        """Add those of a node's rows that the LP does not hold from its parent."""
+        new = rows.take(np.arange(np.count_nonzero(self.origins == FROM_BRANCHING), rows.size))
+        if new.size and self.is_used:
+            self.add(new, np.full(new.size, FROM_BRANCHING, dtype=np.int32), np.ones(new.size, dtype=bool))
+
     def remove(self, gone: Flags) -> None:
         self._lp.delete_rows(np.flatnonzero(gone).astype(np.int32))
         kept = ~gone
@@ -166,8 +177,7 @@ class LinearRelaxation:
 
     def idle_cuts(self, solves: int) -> Flags:
         """The cuts that have had no multiplier for that many solves, and can leave without a pivot."""
-        idle = self._last_used <= self.effort.solves - solves
-        idle[: self.from_model] = False
+        idle = (self._last_used <= self.effort.solves - solves) & (self.origins >= 0)
         if idle.any() and (basics := self._lp.basic_variables()) is not None:
             slack = np.zeros(self.rows.size, dtype=bool)
             slack[-1 - basics[basics < 0]] = True
@@ -190,12 +200,43 @@ class LinearRelaxation:
         effort.solves += 1
         effort.iterations += lp.iterations
         effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
+        if outcome is Outcome.UNBOUNDED and self._untilt(self._may_tilt):
+            return self.solve(cutoff, iteration_limit)
         if duals is None or len(duals) != len(self._scales):
             return Solved(outcome if is_ray or duals is None else Outcome.FAILED)
         self.multipliers = np.array(duals, dtype=np.float64)
         bounds = _evaluate(self.arrays, self.multipliers, signed, is_ray, effort.solves)
+        if bounds[0] == -math.inf and outcome is Outcome.OPTIMAL:
+            if self._untilt(self._near_wrong_signs()):
+                return self.solve(cutoff, iteration_limit)
+            duals = np.where(np.abs(duals) > _DUAL_NOISE * max(1.0, np.abs(duals).max(initial=0)), duals, 0.0)
+            self.multipliers = duals
+            bounds = _evaluate(self.arrays, self.multipliers, signed, is_ray, effort.solves)
         self.scaled_bounds = bounds[:2]
         return Solved(outcome, bounds[2], bounds[3])
+
+    def _near_wrong_signs(self) -> Flags:
+        """The columns whose reduced cost points to an infinite bound, and those that share a row with one.
+
+        Where none of them is tilted any more, all columns.
+        """
+        rows, owners = self.rows, self.rows.entry_rows()
+        reduced = self._objective.cost - np.bincount(
+            rows.indices, rows.data * self.multipliers[owners], self._columns
+        )
+        lower, upper = self._domain.bounds()
+        is_near = ((reduced > 0) & (lower == -math.inf)) | ((reduced < 0) & (upper == math.inf))
+        is_near[rows.indices[rows_with(rows, is_near)[owners]]] = True
+        return is_near if self._tilts[is_near[self.active]].any() else self._may_tilt
+
+    def _untilt(self, columns: Flags) -> bool:
+        """Along a ray of no cost, the tilt makes the LP unbounded. False if those columns had none."""
+        is_level = columns[self.active]
+        if not self._tilts[is_level].any():
+            return False
+        self._may_tilt, self._tilts[is_level] = self._may_tilt & ~columns, 0.0
+        self._lp.set_costs(self._objective.cost[self.active] + self._tilts)
+        return True
 
     def global_bounds(self, from_ray: bool) -> tuple[float, float]:
         """What the last multipliers say of the scaled objective within the global bounds."""
@@ -255,12 +296,12 @@ class LinearRelaxation:
         self._lp.set_statuses(columns[self.active], rows)
 
 
-def _tilted(cost: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Lean the costs a little toward the missing bounds.
+def _tilts(cost: Floats, lower: Floats, upper: Floats) -> Floats:
+    """What to add to the costs, so that they lean a little toward the missing bounds.
 
     The true reduced cost of a basic variable is then safely on the side where its bound is finite,
     and not a rounding error away from zero.
     """
     far_above, far_below = upper > 1e7, lower < -1e7
     lean = far_below.astype(float) - far_above
-    return cost + _TILT * lean * (np.abs(cost) + max(1.0, np.abs(cost).max(initial=0)))
+    return _TILT * lean * (np.abs(cost) + max(1.0, np.abs(cost).max(initial=0)))

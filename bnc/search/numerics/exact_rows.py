@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bnc.kernels.jit import EPSILON
 from bnc.plugins.cuts import Cut
+from bnc.search.numerics.block import Block
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Indices, nearest_float
 
@@ -64,6 +65,13 @@ class ExactRows:
             Rationals.concatenate(part.upper for part in parts),
         )
 
+    def nearest(self) -> Block:
+        """The nearest doubles, which need not be valid."""
+        matrix = self.matrix
+        return Block.of(
+            matrix.indptr, matrix.indices, matrix.values.floats, self.lower.floats, self.upper.floats
+        )
+
     def take(self, rows: Indices) -> ExactRows:
         return ExactRows(self.matrix.take_rows(rows), self.lower.take(rows), self.upper.take(rows))
 
@@ -112,16 +120,17 @@ class ExactRows:
             fails[close] = [not low <= activity <= high for low, activity, high in triples]
         return np.flatnonzero(fails)
 
-    def substituted(self, fixed: Rationals, free: Flags) -> ExactRows | None:
-        """The rows over the `free` variables, where `fixed` is zero. None if a row without any fails."""
+    def split_by(self, columns: Flags) -> tuple[Indices, Indices]:
+        """The positions of the rows that hold one of those columns, and of the others."""
         involved = np.zeros(len(self.lower), dtype=bool)
-        involved[self.matrix.entry_rows()[free[self.matrix.indices]]] = True
-        if not involved.all() and not self.take(np.flatnonzero(~involved)).hold_at(fixed):
-            return None
-        rows = self.take(np.flatnonzero(involved))
-        shifts = rows.matrix.dot(fixed.tolist())
+        involved[self.matrix.entry_rows()[columns[self.matrix.indices]]] = True
+        return np.flatnonzero(involved), np.flatnonzero(~involved)
+
+    def substituted(self, fixed: Rationals, free: Flags) -> ExactRows:
+        """The rows over the `free` variables, where `fixed` is zero."""
+        shifts = self.matrix.dot(fixed.tolist())
         return ExactRows(
-            rows.matrix.keep_columns(free), _shifted(rows.lower, shifts), _shifted(rows.upper, shifts)
+            self.matrix.keep_columns(free), _shifted(self.lower, shifts), _shifted(self.upper, shifts)
         )
 
 

@@ -8,19 +8,25 @@ rounded, and the sides are widened by the most that the rounding can matter with
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import lcm, mpq, mpz
 
+from bnc.kernels.jit import allocating_kernel
 from bnc.model.model import Model
-from bnc.plugins.cuts import Rows
+from bnc.plugins.cuts import Cut, CutBatch, Rows
 from bnc.search.numerics.block import Block
+from bnc.search.numerics.exact_rows import ExactRows
+from bnc.search.numerics.signed import bounds_of
 from exactlp import RationalMatrix, Rationals
-from exactlp.rationals import Floats, Rational, float_above, float_below, nearest_float
+from exactlp.rationals import Flags, Floats, Rational, float_above, float_below, nearest_float
 
 _LARGEST_PLAIN_INTEGER = 2**30
 _LONGEST_SCALE_BITS = 120
+#: From here on, doubles are too coarse for an LP to tell a fraction from a whole number.
+HUGE_BOUND = 1e11
 
 
 class SafeRow(NamedTuple):
@@ -111,3 +117,41 @@ def _scale_to_doubles(numbers: list[Rational], coefficients: int) -> Rational | 
     else:
         scale = mpq(multiple, mpz(1) << (multiple.bit_length() - 1))
     return scale if all(nearest_float(scaled := number * scale) == scaled for number in numbers) else None
+
+
+def as_blocks(cuts: Sequence[Cut | CutBatch], signed: Floats) -> tuple[Block, Flags]:
+    """Checked cuts as doubles that are valid within the bounds, and which of them are local."""
+    blocks, scopes, singles, columns = [], [], [], len(signed) // 2
+    for cut in cuts:
+        if isinstance(cut, Cut):
+            singles.append(cut)
+        elif _is_tidy(block := Block.of(cut.indptr, cut.indices, cut.data, cut.lower, cut.upper), columns):
+            blocks.append(block)
+            scopes.append(np.full(block.size, cut.local))
+        else:
+            singles.extend(cut)
+    if singles:
+        exact = ExactRows.of_cuts(singles, columns)
+        blocks.append(safe_block(exact.matrix, exact.lower, exact.upper, *bounds_of(signed))[0])
+        scopes.append(np.array([cut.local for cut in singles]))
+    return Block.stack(blocks), np.concatenate(scopes) if scopes else np.zeros(0, dtype=bool)
+
+
+@allocating_kernel
+def _is_tidy(rows: Block, columns: int) -> bool:
+    seen = np.zeros(columns, dtype=np.int32)
+    for row in range(len(rows.lower)):
+        for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+            if rows.data[entry] == 0 or seen[rows.indices[entry]] > row:
+                return False
+            seen[rows.indices[entry]] = row + 1
+    return True
+
+
+def without_huge_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """A huge bound only stands for infinity, and an LP would put a costless variable out there."""
+    is_far_below, is_far_above = (
+        (lower <= -HUGE_BOUND) & (upper > -1e9),
+        (upper >= HUGE_BOUND) & (lower < 1e9),
+    )
+    return np.where(is_far_below, -np.inf, lower), np.where(is_far_above, np.inf, upper)

@@ -18,8 +18,9 @@ from bnc.plugins.node import Candidate
 from bnc.search.dispatch.calls import Caller
 from bnc.search.numerics.exact_rows import ExactRows, exact_vector, within
 from bnc.search.numerics.objective import Objective
+from bnc.search.primal.near_misses import NearMisses
 from exactlp import Deadline, Program, Rationals
-from exactlp.rationals import Rational
+from exactlp.rationals import Indices, Rational
 
 
 class Finding(enum.Enum):
@@ -64,6 +65,8 @@ class SolutionChecker:
         #: Every lazy row so far, after the position of its constraint among the lazy ones.
         self.lazy_cuts: list[tuple[int, Cut]] = []
         self._lazy_rows = ExactRows.of_cuts([], model.num_variables)
+        #: Told of every refusal by the rows, where a search wants to know of near misses.
+        self.near_misses: NearMisses | None = None
         self.seconds = 0.0
 
     @property
@@ -105,7 +108,10 @@ class SolutionChecker:
         if self._cost_is_settled and self._objective.value_at(point) >= to_beat:
             return Judgement(Finding.CLOSED)
         if not self._has_continuous:
-            return self._check(point, to_beat)
+            if self.model_rows.hold_at(point):
+                return self._check_lazily(point, to_beat)
+            self._examine_rows(self.model_rows, np.arange(self._model.num_rows), point)
+            return Judgement(Finding.CLOSED)
         given = Judgement(Finding.CLOSED)
         if as_given and (self._lazies or self._cost_is_settled):
             given = self._check(point, to_beat)
@@ -134,6 +140,13 @@ class SolutionChecker:
         exact = self._model.exact
         if not within(point, exact.lower, exact.upper).all() or not self.model_rows.hold_at(point):
             return Judgement(Finding.CLOSED)
+        return self._check_lazily(point, to_beat)
+
+    def _examine_rows(self, rows: ExactRows, positions: Indices, point: Rationals) -> None:
+        if self.near_misses is not None:
+            self.near_misses.examine_rows(rows, positions, point)
+
+    def _check_lazily(self, point: Rationals, to_beat: Rational) -> Judgement:
         value = self._objective.value_at(point)
         if value >= to_beat:
             return Judgement(Finding.CLOSED)
@@ -157,11 +170,9 @@ class SolutionChecker:
                     cuts.extend(item if isinstance(item, CutBatch) else [item])
                 if any(cut.local for cut in cuts):
                     raise ValueError("a lazy row cannot be local")
-            violated = (
-                [cuts[k] for k in ExactRows.of_cuts(cuts, len(point)).violated_at(point)] if cuts else []
-            )
+            violated = lazy.violated_lazy_rows(cuts, point)
             lazy.statistics.cuts += len(cuts)
-            lazy.statistics.ignored += len(cuts) - len(violated)
+            lazy.statistics.ignored += max(0, len(cuts) - len(violated))
             if violated:
                 self.lazy_cuts.extend((position, cut) for cut in violated)
                 self._keep(lazy, violated)
@@ -176,13 +187,18 @@ class SolutionChecker:
         exact, continuous = self._model.exact, self._continuous
         fixed = _merged(point, continuous, Rationals(np.zeros(int(continuous.sum()))))
         while True:
-            rows = ExactRows.stack([self.model_rows, self.lazy_rows]).substituted(fixed, continuous)
-            if rows is None:
+            every_row = ExactRows.stack([self.model_rows, self.lazy_rows])
+            involved, settled = every_row.split_by(continuous)
+            if len(settled) and not (whole := every_row.take(settled)).hold_at(fixed):
+                self._examine_rows(whole, settled, point)
                 return Judgement(Finding.CLOSED)
+            rows = every_row.take(involved).substituted(fixed, continuous)
             cost = self._objective.exact_costs().take(continuous)
             bounds = exact.lower.take(continuous), exact.upper.take(continuous)
             program = Program(cost, rows.matrix, rows.lower, rows.upper, *bounds)
             solution = exactlp.solve(program, deadline=self._deadline, backend=self._backend)
+            if solution.farkas is not None and self.near_misses is not None:
+                self.near_misses.examine_sum(every_row, involved, solution.farkas, point)
             if solution.status in ("stopped", "infeasible"):
                 return Judgement(Finding.STOPPED if solution.status == "stopped" else Finding.CLOSED)
             completed = _merged(point, continuous, exact_vector(solution.x))

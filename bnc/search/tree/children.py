@@ -9,6 +9,8 @@ from typing import Any
 from bnc.plugins.kinds import Child
 from bnc.search.dispatch.calls import Caller
 from bnc.search.domain.domain import Domain
+from bnc.search.numerics.block import Block
+from bnc.search.numerics.rows import as_blocks
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.tree.queue import TreeNode
 
@@ -22,17 +24,21 @@ def plugin_children(
     rigorous: bool = False,
 ) -> list[TreeNode]:
     """Their bounds count as safe only if the plug-in claims rigour."""
-    children, alternatives = [], []
+    children, parts = [], []
     with caller:
         for item in described:
             if not isinstance(item, Child):
                 raise TypeError(f"expected a bnc.Child, and got {item!r}")
-            alternatives.append(caller.pack(item.changes))
-            children.append(node.child(alternatives[-1]))
+            changes, bound = caller.pack(item.changes), -math.inf
+            child = node.child(changes)
+            if cuts := caller.cuts(item.rows):
+                rows, _ = as_blocks(caller.cuts_with_margin(cuts, domain.global_signed), domain.global_signed)
+                child.rows = rows if node.rows is None else Block.stack([node.rows, rows])
             if item.bound is not None:
                 bound = primal.as_double(primal.objective.value_of(item.bound))
-                domain.check_bound(caller.name, bound, alternatives[-1])
-                children[-1].raise_bound(bound, bound if rigorous else -math.inf)
+                child.raise_bound(bound, bound if rigorous else -math.inf)
+            children.append(child)
+            parts.append((changes, child.rows, bound))
     primal.rely_on(caller)
-    domain.check_changes(caller.name, alternatives)
+    domain.check_children(caller.name, parts)
     return children

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from bnc.plugins.kinds import NodeSelector, OpenNode
 from bnc.search.dispatch.calls import Caller
+from bnc.search.numerics.block import Block
 
 #: The bound changes from the root, as a chain (parent's path, packed changes) that nodes share.
 Path: TypeAlias = "tuple[Path, bytes] | None"
@@ -26,10 +27,22 @@ def flatten(path: Path) -> bytes:
 class TreeNode:
     """An open node. `bound` is approximate, and `safe_bound` holds whatever the rounding errors were.
 
-    `origin` is (literal, distance, the parent's LP bound), until the pseudocosts have learned from it.
+    `origin` is (literal, distance, the parent's LP bound), until the pseudocosts have learned from it. `rows`
+    are those that branchings have added on the way from the root.
     """
 
-    __slots__ = ("basis", "bound", "depth", "estimate", "number", "origin", "parent", "path", "safe_bound")
+    __slots__ = (
+        "basis",
+        "bound",
+        "depth",
+        "estimate",
+        "number",
+        "origin",
+        "parent",
+        "path",
+        "rows",
+        "safe_bound",
+    )
 
     def __init__(
         self, path: Path = None, bound: float = -math.inf, safe_bound: float = -math.inf, depth: int = 0
@@ -39,10 +52,13 @@ class TreeNode:
         self.number = 0
         self.parent = -1
         self.basis: Any = None
+        self.rows: Block | None = None
         self.origin: tuple[int, float, float] | None = None
 
     def child(self, changes: bytes) -> TreeNode:
-        return TreeNode((self.path, changes), self.bound, self.safe_bound, self.depth + 1)
+        child = TreeNode((self.path, changes), self.bound, self.safe_bound, self.depth + 1)
+        child.rows = self.rows
+        return child
 
     def raise_bound(self, bound: float, safe_bound: float) -> None:
         self.bound, self.safe_bound = max(self.bound, bound), max(self.safe_bound, safe_bound)

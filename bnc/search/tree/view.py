@@ -12,11 +12,11 @@ import numpy as np
 from bnc.model.model import Model
 from bnc.model.values import positions_of
 from bnc.plugins.cuts import Cut, Rows
-from bnc.plugins.node import Candidate, Node, Probe
+from bnc.plugins.node import Candidate, Node, Probe, Pseudocosts, Trial
 from bnc.search.dispatch.calls import check_indices, checked_index
 from bnc.search.dispatch.schedule import Limits
 from bnc.search.domain.domain import Domain
-from bnc.search.lp.relaxation import LinearRelaxation
+from bnc.search.lp.relaxation import LinearRelaxation, Solved
 from bnc.search.numerics.signed import at_least, at_most
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.tree.queue import TreeNode
@@ -31,12 +31,22 @@ def _frozen(array: Floats) -> Floats:
     return view
 
 
+def _trial(solved: Solved, primal: PrimalBound) -> Trial:
+    if primal.beats(solved.bound):
+        return Trial("infeasible", primal.objective.sign * math.inf)
+    status = "optimal" if solved.outcome is Outcome.OPTIMAL else "unfinished"
+    return Trial(status, primal.objective.sign * solved.bound)
+
+
 class SearchNode(Node):
     """The node in hand as plug-ins see it: one object for the whole search, moved from node to node."""
 
     #: Set by whoever runs the search, since each starts another search.
     subproblem: Callable[[Model, dict[str, Any]], Candidate | None]
     sub_mip: Callable[[Floats, Floats, int, int], list[Floats]]
+    #: Set when the search is built.
+    read_pseudocosts: Callable[[], Pseudocosts]
+    try_children: Callable[[int, float, float, int | None], list[Solved]]
 
     def __init__(
         self,
@@ -156,6 +166,23 @@ class SearchNode(Node):
             self._domain.undo(mark)
             self._lp.restore(probe.first_basis)
 
+    @property
+    def pseudocosts(self) -> Pseudocosts:
+        costs: Any = self.read_pseudocosts()
+        return Pseudocosts._make(map(self.model.by_variable, costs))
+
+    def strong_branch(self, variable: Any, iteration_limit: int | None = None) -> tuple[Trial, Trial]:
+        variable = checked_index(self.model.resolve(variable), self.model.num_variables)
+        if not self._lp.is_used:
+            raise RuntimeError("this search has no LP")
+        if not self.model.integer[variable] or (value := float(self.x[variable])).is_integer():
+            raise ValueError(f"variable {variable} is not fractional here: take one of node.fractional")
+        sides = self.try_children(variable, value, self._node.bound, iteration_limit)
+        down, up = (
+            _trial(side._replace(bound=max(side.bound, self._node.bound)), self._primal) for side in sides
+        )
+        return down, up
+
     def solve_subproblem(self, model: Model, **settings: Any) -> Candidate | None:
         return self.subproblem(model, settings)
 
@@ -216,5 +243,5 @@ class SearchProbe(Probe):
         if not lp.is_used:
             raise RuntimeError("this search has no LP")
         self.first_basis = self.first_basis or lp.snapshot()
-        solved = lp.solve(primal.cutoff, iteration_limit)
-        return lp.point() if solved.outcome is Outcome.OPTIMAL and not primal.beats(solved.bound) else None
+        self.trial = _trial(lp.solve(primal.cutoff, iteration_limit), primal)
+        return lp.point() if self.trial.status == "optimal" else None
