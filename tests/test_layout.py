@@ -153,13 +153,16 @@ def test_applications_use_only_what_separators_offers():
 
 def test_every_plug_in_that_ships_says_so():
     kinds = {"Plugin", *(kind.__name__ for kind in KINDS)}
-    unmarked = [
-        (file.name, node.name)
+    classes = [
+        node
         for layer in ("separators", "problems", "bnc/heuristics")
         for file in (ROOT / layer).rglob("*.py")
         for node in ast.walk(ast.parse(file.read_text()))
         if isinstance(node, ast.ClassDef)
-        and {ast.unparse(base).split(".")[-1] for base in node.bases} & kinds
-        and "built_in" not in [keyword.arg for keyword in node.keywords]
     ]
-    assert unmarked == []
+    bases = {node.name: {ast.unparse(base).split(".")[-1] for base in node.bases} for node in classes}
+    for _ in range(3):
+        kinds |= {name for name in bases if bases[name] & kinds}
+    abstract = set().union(*bases.values())
+    unmarked = {node.name for node in classes if "built_in" not in [keyword.arg for keyword in node.keywords]}
+    assert {name for name in unmarked & kinds - abstract if bases[name] & kinds} == set()

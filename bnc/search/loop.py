@@ -51,6 +51,7 @@ class NodeLoop:
     limits: Limits
     clock: Clock
     _deductions: int = 0  # the bounds that followed from the branching that made the node in hand
+    _narrowings: int = 0  # how often strong branching has pruned one of its sides
 
     def run(self, pause: Callable[[], bool] | None = None) -> None:
         """Search until no node is open, a limit is reached, or `pause` says so."""
@@ -92,6 +93,7 @@ class NodeLoop:
         if node.rows is not None:
             self.lp.add_branching_rows(node.rows)
         self.view.enter(node)
+        self._narrowings = 0
         is_feasible = domain.apply(flatten(node.path) if mark is None or node.path is None else node.path[1])
         self._deductions = 0 if mark is None else domain.mark - mark - 1
         if not is_feasible:
@@ -183,7 +185,9 @@ class NodeLoop:
         if not self.lp.is_used:
             return self.exact.enumerate(node, self.view.x if self.view.has_point else None)
         variable, remaining_side = self.branching.choose(node.depth)
-        if not remaining_side:
+        self._narrowings += 1
+        # Unbounded variables can be narrowed for ever, where no node limit would end it.
+        if not remaining_side or self._narrowings > len(self.domain.integers):
             return self.branching.split(node, variable)
         return End.AGAIN if self._narrow(node, remaining_side, "strong branching") else End.INFEASIBLE
 

@@ -97,7 +97,7 @@ def test_damage_is_refused(split, saved):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [(b"checkpoint 1", b"checkpoint 2", "format 2"), (b'"floors": 38', b'"floors": 36', "damaged")],
+    [(b"checkpoint 2", b"checkpoint 3", "format 3"), (b'"floors": 38', b'"floors": 36', "damaged")],
 )
 def test_a_sound_checksum_does_not_excuse_the_content(split, saved, old, new, message):
     content = saved.read_bytes()[:-32].replace(old, new, 1)
