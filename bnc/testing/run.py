@@ -162,7 +162,7 @@ class Run:
         case = dataclasses.replace(case, model=case.model.reading("simplest"))
         cls = self.subject.cls
         if self.subject.is_in_cases:
-            if not isinstance(case.plugin, cls):
+            if not issubclass(type(case.plugin), cls):
                 raise InputError(f"give a bnc.{cls.__name__} to test, or cases=[Case(model, plugin), ...]")
             self.report.name = self.report.name or case.plugin.name
         if case.plugin is not None and not isinstance(case.plugin, cls):
