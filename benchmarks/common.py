@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import shutil
-import tempfile
 from pathlib import Path
 
-from bnc.studies import Comparison, Instance, Setting, Study
+from bnc.studies import Comparison, Setting, Study
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -27,12 +26,6 @@ def peer(solver: str, *, name: str | None = None, only: list[str] | None = None)
     """The setting that hands `solve MODEL` instances to "highs" or "scip"."""
     label = name or {"highs": "HiGHS", "scip": "SCIP"}[solver]
     return Setting(label, program=["python", ROOT / "benchmarks" / "peers.py", solver], only=only)
-
-
-def warm_up(instance: Instance) -> None:
-    """So that no measured run compiles the kernels."""
-    with tempfile.TemporaryDirectory() as scratch:
-        Study([Instance("warm-up", instance.arguments)], time_limit=5).run(scratch)
 
 
 def run(study: Study, args: argparse.Namespace) -> Comparison:

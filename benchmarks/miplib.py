@@ -87,8 +87,6 @@ def main() -> None:
         time_limit=args.time_limit,
         name="miplib",
     )
-    if not all(setting.program for setting in settings):
-        common.warm_up(study.instances[0])
     comparison = common.run(study, args)
     print(comparison.markdown())
     if ours := [setting.name for setting in settings if not setting.program]:

@@ -38,7 +38,6 @@ def main() -> None:
         Setting("PySCIPOpt, components", "--components-only", program=peer),
     ]
     instances = [Instance(file.stem, ["tsp", file], optimum=optima[file.name]) for file in files]
-    common.warm_up(instances[0])
     comparison = common.run(Study(instances, settings, time_limit=args.time_limit, name="tsp"), args)
     totals = [
         [s.name, sum(comparison.charged_seconds(run) for run in comparison.runs if run.setting == s.name)]

@@ -12,7 +12,6 @@ def main() -> None:
     args = common.parser("workers", __doc__, time_limit=300).parse_args()
     gains = args.data / "wireless" / "w400x18.csv"
     proof = Instance("w400x18", ["wireless", gains, "--sir", "9", "--noise", "-100", "--levels", "22:40:1.5"])
-    common.warm_up(proof)
     settings = [
         Setting("one process"),
         Setting("two workers", "--workers 2"),

@@ -13,7 +13,6 @@ from typing import Any
 
 from bnc.errors import InputError
 from bnc.job import Job
-from bnc.kernels.compilation import watch_compilation
 from bnc.model.choice import announce_reading
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
@@ -22,12 +21,12 @@ from bnc.plugins.registry import select_separators
 from bnc.reports.progress import ProgressTable
 from bnc.result import Result
 from bnc.search.dispatch.clock import Clock
-from bnc.search.distributed import checkpoint, parallel
+from bnc.search.distributed import checkpoint
 from bnc.search.run import assemble, reports_near_misses, run
 from bnc.settings import Settings
 from bnc.signals import receiving
 from bnc.tolerance import as_given, narrowed, widened
-from bnc.warm_up import compile_all_on_first_run
+from bnc.warm_up.first_run import first_run
 from exactlp import highs
 
 
@@ -56,7 +55,7 @@ def solve(
     if chosen.use_lp:  # settled once, so that a fallback warns once
         chosen = replace(chosen, lp_backend=highs.backend(chosen.lp_backend))
     clock = Clock(chosen.time_limit)
-    with Job() as job, receiving(clock, polls=True), watch_compilation(clock.extend, chosen.progress):
+    with Job() as job, receiving(clock, polls=True), first_run(model, clock, chosen.progress):
         families = select_separators(separators) if chosen.use_lp or separators is not None else []
         others = [plugins] if isinstance(plugins, Plugin) else plugins
         everyone = [*families, *others]
@@ -65,8 +64,6 @@ def solve(
         model = model.reading(floats)
         start, debug = (None if x is None else model.point(x, floats) for x in (start, chosen.debug_solution))
         chosen = replace(chosen, floats=floats, debug_solution=debug)
-        if chosen.use_lp:
-            compile_all_on_first_run(clock)
         if chosen.certificate is None:
             return _run(job, model, everyone, start, chosen, clock)
         from bnc.certificates.certify import certify, refuse_what_has_no_proof
@@ -106,6 +103,9 @@ def _run(
 ) -> Result:
     given, model = model, widened(model, settings.feasibility_tolerance)
     is_parallel = settings.workers is not None or settings.scheduler is not None
+    if is_parallel:
+        from bnc.search.distributed import parallel  # slow to import
+
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
     table = [ProgressTable()] if settings.progress else []

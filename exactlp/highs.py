@@ -7,22 +7,41 @@ is to be trusted: callers check every answer against the exact data.
 
 from __future__ import annotations
 
+import contextlib
 import enum
+import importlib.machinery
+import importlib.util
+import os
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from exactlp.deadline import Deadline
 from exactlp.rationals import Floats, Indices
 
-try:
-    from scipy.optimize._highspy import _core
-except ImportError:
-    _core = None
 
+def _load_core() -> Any:
+    """SciPy's HiGHS module, or None. Importing all of `scipy.optimize` would be a quarter of a small run."""
+    name = "scipy.optimize._highspy._core"
+    folder = os.path.join(scipy.__path__[0], "optimize", "_highspy")
+    if "scipy.optimize" not in sys.modules and name not in sys.modules:
+        with contextlib.suppress(ImportError):
+            if (spec := importlib.machinery.PathFinder.find_spec(name, [folder])) and spec.loader:
+                module = importlib.util.module_from_spec(spec)
+                spec.loader.exec_module(module)
+                sys.modules[name] = module  # where SciPy finds it later: it can be loaded only once
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None
+
+
+_core = _load_core()
 _NEEDED = ("addRows", "getBasicVariables", "getBasisInverseRow", "getDualRay", "setBasis", "setCallback")
 # A warm solve goes unwatched for this many nonzeros times iterations: a small fraction of a second.
 _UNWATCHED_WORK = 20_000_000
@@ -329,7 +348,9 @@ class ColdLP:
         duals = np.zeros(len(lower))
         if not len(cost):
             return Outcome.FAILED, cost, duals
-        result = optimize.linprog(
+        from scipy.optimize import linprog
+
+        result = linprog(
             cost,
             A_ub=sparse.vstack([matrix[above], -matrix[below]]),
             b_ub=np.concatenate([upper[above], -lower[below]]),

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from exactlp import highs
 from exactlp.checker import require_proof
@@ -19,6 +18,9 @@ from exactlp.rationals import Rational, Rationals, fraction
 from exactlp.solution import Solution
 from exactlp.solver import solve
 from exactlp.subsystem import support
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _Part = TypeVar("_Part")
 _ENDINGS = {
@@ -112,6 +114,8 @@ def _fractions(values: Iterable[Rational] | None) -> list[Fraction | float] | No
 
 
 def _result(program: Program, solution: Solution, inequalities: int) -> OptimizeResult:
+    from scipy.optimize import OptimizeResult  # slow to import
+
     status, message = _ENDINGS[solution.status]
     parts = {
         name: OptimizeResult(residual=None, marginals=None) for name in ("ineqlin", "eqlin", "lower", "upper")

@@ -15,8 +15,12 @@ BROKEN_PIPE = 141
 
 @dataclass(frozen=True)
 class Command:
-    """`help` is one line, `configure` adds the arguments, and `run` returns the exit status."""
+    """`help` is one line, `configure` adds the arguments, and `run` returns the exit status.
+
+    `warm_up` holds the arguments of short runs that call the command's kernels, for `bnc compile`.
+    """
 
     help: str
     configure: Callable[[ArgumentParser], object]
     run: Callable[[Namespace], int]
+    warm_up: tuple[str, ...] = ()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import gc
 import io
 import re
 import signal
@@ -39,6 +40,7 @@ def program() -> int:
     """`main`, for a process that ends after it: a late signal then changes neither output nor status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # `main` has its own handlers, and puts these back
+    gc.set_threshold(50_000)  # else much of a short run goes into searching the imports' objects for cycles
     return main()
 
 

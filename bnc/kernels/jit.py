@@ -40,13 +40,15 @@ def undispatched(function: Any) -> Callable[..., Any]:
     declared = [
         scalars.get(kind) for name, kind in function.py_func.__annotations__.items() if name != "return"
     ]
-    compiled = None
+    entry = None
 
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            pairs = zip(declared, arguments, strict=True)
-            compiled = function.compile(tuple(kind or typeof(value) for kind, value in pairs))
-        return compiled(*arguments)
+        nonlocal entry
+        if entry is None:
+            signature = tuple(kind or typeof(value) for kind, value in zip(declared, arguments, strict=True))
+            if substitute := function.substitute(signature):
+                return substitute(*arguments)
+            entry = function.compile(signature)
+        return entry(*arguments)
 
     return call

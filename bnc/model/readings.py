@@ -25,6 +25,7 @@ Number: TypeAlias = Any  # an int, an `mpq`, an `Ambiguous`, or a float infinity
 
 _NO_SLACK = np.empty(0)
 _WORTH_SHARING = 500
+_FEW_DOUBLES = 20_000
 
 
 class Meaning(NamedTuple):
@@ -44,11 +45,13 @@ def read_doubles(doubles: Floats, slack: Floats = _NO_SLACK) -> Meaning:
     """
     if (doubles == np.rint(doubles)).all():
         return Meaning(Rationals(doubles), np.zeros(len(doubles), dtype=bool))
-    from bnc.model.simplest import ITSELF, UNEXPLAINED, find_simplest  # whole numbers need no numba
+    from bnc.kernels.compilation import without_compiling  # whole numbers need no numba
+    from bnc.model.simplest import ITSELF, UNEXPLAINED, find_simplest
 
     nearest = np.array(doubles, dtype=np.float64)
     numerators, denominators = np.empty((2, len(nearest)), dtype=np.int64)
-    find_simplest(nearest, slack, numerators, denominators)
+    find = without_compiling(find_simplest) if len(nearest) <= _FEW_DOUBLES else find_simplest
+    find(nearest, slack, numerators, denominators)
     unexplained = denominators == UNEXPLAINED
     found = np.flatnonzero(~unexplained & (denominators != ITSELF))
     if not len(found):

@@ -90,6 +90,10 @@ def execute(
 ) -> Record:
     """Run it, and return what there is to store. `contents` stands in for files that this machine lacks."""
     parcel = parcel or _parcel(job)
+    if not job.program:
+        from bnc.warm_up.ahead import compile_once
+
+        compile_once(job.arguments[:1], cancel)  # before the run's clock starts
     with tempfile.TemporaryDirectory(prefix="bnc-run-", ignore_cleanup_errors=True) as name:
         scratch, piped = Path(name), b""
         if parcel is None:

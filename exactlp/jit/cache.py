@@ -68,11 +68,20 @@ class KernelCache(NullCache):
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
-        # Taken before compiling, and so of the constants that the compiler then sees.
         self._names: dict[Any, str] = {}
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        """Whether there is a file for the signature."""
+        name = self._name(signature, context)
+        return any(os.path.isfile(folder / name) for folder in folders())
+
+    def _name(self, signature: Any, context: Any) -> str:
+        if signature not in self._names:
+            self._names[signature] = self._file_name(signature, context)
+        return self._names[signature]
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self._names[signature] = name = self._file_name(signature, context)
+        name = self._name(signature, context)
         for folder in folders():
             try:
                 symbols, parts = pickle.loads((folder / name).read_bytes())
@@ -84,6 +93,8 @@ class KernelCache(NullCache):
                 context.refresh()
             _mark_used(folder / name)
             return CompileResult._rebuild(context, *parts)
+        # Compiling follows, so the name must be of the constants as they are now.
+        self._names[signature] = self._file_name(signature, context)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -31,8 +31,18 @@ _FIRST_SEEN: weakref.WeakKeyDictionary[FunctionType, tuple[str, list[int]]] = we
 
 def digest(*values: Any) -> str:
     """The digest of kernels, constants and numba types, with all that they refer to."""
+    return hashlib.sha256(repr(_follow(values)[0]).encode()).hexdigest()
+
+
+def code_size(kernel: Any) -> int:
+    """The bytes of a kernel's bytecode and of its callees': a measure of the time to compile it."""
+    return sum(len(function.__code__.co_code) for function in _follow(kernel)[1])
+
+
+def _follow(value: Any) -> tuple[list[Any], list[FunctionType]]:
+    """The descriptions of a value and of the functions that it leads to, and those functions."""
     overloads, root = _overloads(), _Description()
-    parts = [root.of(values)]
+    parts = [root.of(value)]
     functions = root.functions
     for function in functions:  # grows on the way
         description = _Description()
@@ -43,7 +53,7 @@ def digest(*values: Any) -> str:
             parts.append(secrets.token_hex())
         functions += [other for other in dict.fromkeys(description.functions) if other not in functions]
         parts += [text, [functions.index(other) for other in description.functions]]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return parts, functions
 
 
 class _Description:

@@ -154,5 +154,11 @@ def _report(
 
 
 command = Command(
-    "Design a microwave backhaul network that is reliable enough, at least cost", _configure, _run
+    "Design a microwave backhaul network that is reliable enough, at least cost",
+    _configure,
+    _run,
+    warm_up=(
+        "--example valley --epsilon 0.01 --node-limit 2",
+        "--example ring --epsilon 0.01 --plain --separation scan --root-only",
+    ),
 )

@@ -71,4 +71,9 @@ def _draw(instance: Instance, cities: list[int]) -> Figure:
     return figure
 
 
-command = Command("Find the shortest tour through the cities of a TSPLIB file", _configure, _run)
+command = Command(
+    "Find the shortest tour through the cities of a TSPLIB file",
+    _configure,
+    _run,
+    warm_up=("--example random60 --node-limit 5",),
+)

@@ -311,4 +311,14 @@ def _findings(verdict: Audit) -> Iterator[str]:
     yield f"servable:         {answers[verdict.servable]}"
 
 
-command = Command("Design a wireless network: powers and servers, with no coverage errors", _configure, _run)
+command = Command(
+    "Design a wireless network: powers and servers, with no coverage errors",
+    _configure,
+    _run,
+    warm_up=(
+        "--example city-25x4 --node-limit 5",
+        "--example city-25x4 --levels 20,30,40 --method power-indexed --node-limit 2",
+        "--example city-25x4 --max-power 40 --method big-m --separators negative-cycle --node-limit 2",
+        "--example wimax-64x4 --node-limit 2",
+    ),
+)

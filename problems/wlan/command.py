@@ -168,4 +168,16 @@ def _share_rows(instance: Instance, plan: Plan) -> Iterator[list[object]]:
         yield [point, crowd, 1 / crowd if crowd else 0, "; ".join(sites)]
 
 
-command = Command("Choose the sites of a WLAN, for capacity or fairness", configure, run)
+command = Command(
+    "Choose the sites of a WLAN, for capacity or fairness",
+    configure,
+    run,
+    warm_up=(
+        "--example 40x8-1 --objective capacity --method auto --node-limit 2",
+        "--example 60x12-2 --objective capacity --method linearised --node-limit 2",
+        "--example 100x24-1 --method elimination --memory 0.01 --node-limit 2",
+        "--example 40x8-1 --objective quadratic --method gilmore-lawler --node-limit 2",
+        "--example 40x8-1 --objective tradeoff --alpha 1 --method auto --node-limit 2",
+        "--example 40x8-1 --objective tradeoff --alpha 1 --method min-cut --node-limit 2",
+    ),
+)

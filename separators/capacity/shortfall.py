@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import networkx as nx
 import numpy as np
 
 from exactlp import Deadline
@@ -31,6 +30,8 @@ def overloaded_cut(network: CapacityNetwork, deadline: Deadline) -> Flags | None
 def _candidate_sets(network: CapacityNetwork, capacities: Indices, deadline: Deadline) -> Iterator[Flags]:
     """What each origin can reach; then what a local search finds; then, if there are few nodes, every set."""
     graph, usable = network.graph, capacities > 0
+    import networkx as nx  # here, as every run loads every registered separator
+
     reach = nx.empty_graph(graph.nodes, nx.DiGraph)
     reach.add_edges_from(zip(graph.tails[usable].tolist(), graph.heads[usable].tolist(), strict=True))
     origins = np.unique(graph.origins).tolist()

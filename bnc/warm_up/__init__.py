@@ -1,0 +1,1 @@
+"""Getting kernels compiled: not at all for a first small model, and else together, on several cores."""
