@@ -64,6 +64,7 @@ def milp(
         mip_node_count=result.nodes if has_search else None,
         mip_dual_bound=(-np.inf if result.bound is None else result.bound) if has_search else None,
         mip_gap=result.gap if has_search else None,
+        violation=found.violation,
         result=result,
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
@@ -18,8 +19,14 @@ from bnc.reports.progress import ProgressTable
 from bnc.result import Result
 from bnc.settings import Settings
 from bnc.solving import solve
+from bnc.tolerance import allowances, violation, widened
+from exactlp import Rationals
 from exactlp.rationals import Floats, nearest_float
 
+#: The tools' data are computed doubles, so rows may be missed by this relative amount.
+TOLERANCE = 1e-9
+#: A relative change of the objective that is more than the tolerance's usual effect.
+_VISIBLE = 1e-4
 _NODES_TO_COMPLETE_A_START = 500
 
 
@@ -37,6 +44,11 @@ class Answer:
     def objective(self) -> float | None:
         """The objective's nearest double."""
         return None if self.result.objective is None else nearest_float(self.result.objective)
+
+    @property
+    def violation(self) -> float | None:
+        """The solution's largest violation of a row or a bound."""
+        return None if self.result.objective is None else float(self.result.violation or 0)
 
 
 class Log(io.TextIOBase):
@@ -72,33 +84,66 @@ def answer(
     `start` and `hint` hold NaN for unknown values. Only an infeasible `start` is worth a notice. `log` gets
     the progress table. `announce` asks for the notice on how doubles were read.
     """
-    keywords, settings = dict(keywords), checked_settings(keywords)
+    settings = checked_settings(keywords)
     is_exact = settings.exact or settings.certificate is not None
-    floats = keywords["floats"] = settings.floats or (EXACT if is_exact else SIMPLEST)
+    floats = settings.floats or (EXACT if is_exact else SIMPLEST)
+    defaults: dict[str, Any] = {"feasibility_tolerance": 0.0 if is_exact else TOLERANCE}
+    keywords = defaults | dict(keywords) | {"floats": floats}
+    settings = checked_settings(keywords)
     if not (announce or is_exact):
         model = model.reading(floats)
     given = keywords.pop("plugins", None) or ()
-    plugins = list(given) if isinstance(given, Iterable) else [given]
+    plugins: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     is_linear = not model.integer.any() and not any(isinstance(p, LazyConstraint) for p in plugins)
-    if is_linear and not plugins and settings.certificate is None:
-        found = _with_duals(_solve_linear(model, settings, floats))
-    else:
+    found, is_final = _solve_linear(model, settings) if is_linear else (None, False)
+    if found is None or not is_final or plugins or settings.certificate is not None:
         if start is not None and not np.isnan(start[model.integer]).any():
             keywords["start"] = np.nan_to_num(start)
         elif (known := hint if start is None else start) is not None and not np.isnan(known).all():
             plugins.append(_Hint(known))
+        if found is not None and settings.time_limit is not None:
+            keywords["time_limit"] = max(0.0, settings.time_limit - found.result.seconds)
         table = [] if log is None else [ProgressTable(log)]
-        found = Answer(solve(model, plugins=[*plugins, *table], **keywords))
-        if is_linear and found.result.status in ("optimal", "infeasible"):
-            linear = _with_duals(_solve_linear(model.reading(floats), settings, floats))
-            found = replace(linear, result=found.result)
+        result = solve(model, plugins=[*plugins, *table], **keywords)
+        if found is None or found.result.status != result.status:
+            found = Answer(result)
+        elif is_final or not _is_visible(float(result.objective or 0) - (found.objective or 0), found):
+            found = replace(found, result=result)
     if log is not None:
-        print(repr(found.result).strip("<>"), file=log, flush=True)
+        missed = f", largest violation {found.violation:.3g}" if found.violation else ""
+        print(repr(found.result).strip("<>") + missed, file=log, flush=True)
     return found
 
 
-def _solve_linear(model: Model, settings: Settings, floats: str) -> LPResult:
-    return solve_lp(model, time_limit=settings.time_limit, floats=floats)
+def _solve_linear(model: Model, settings: Settings) -> tuple[Answer, bool]:
+    """The LP's answer, and False if a search should find its solution of least violation."""
+    floats, tolerance, began = (
+        settings.floats or SIMPLEST,
+        settings.feasibility_tolerance,
+        time.perf_counter(),
+    )
+    found = _with_duals(solve_lp(model, time_limit=settings.time_limit, floats=floats))
+    model, is_infeasible = model.reading(floats), found.result.status == "infeasible"
+    if not tolerance or not (is_infeasible or _turns_on_rounding(found, model, tolerance)):
+        return found, True
+    if (wide := widened(model, tolerance)) is model:
+        return found, True
+    left = None if settings.time_limit is None else max(0.0, settings.time_limit - found.result.seconds)
+    relaxed = _with_duals(solve_lp(wide, time_limit=left, floats=EXACT))
+    result = replace(relaxed.result, model=model, floats=floats, seconds=time.perf_counter() - began)
+    if result.status != "optimal":
+        return (replace(relaxed, result=result) if is_infeasible else found), True
+    missed = violation(model, Rationals.of((result.values or {}).values()))
+    return replace(relaxed, result=replace(result, violation=missed)), not is_infeasible
+
+
+def _turns_on_rounding(found: Answer, model: Model, tolerance: float) -> bool:
+    """Whether the tolerance may improve the optimum visibly, as where rounding made equations independent."""
+    return found.duals is not None and _is_visible(np.abs(found.duals) @ allowances(model, tolerance), found)
+
+
+def _is_visible(change: Any, found: Answer) -> bool:
+    return bool(abs(change) > _VISIBLE * max(1, abs(found.objective or 0)))
 
 
 def _with_duals(result: LPResult) -> Answer:

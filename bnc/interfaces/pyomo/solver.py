@@ -110,7 +110,7 @@ class BNC(SolverBase):
             results.incumbent_objective, results.objective_bound = found.objective, result.bound
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config, results.solver_log = config, text.getvalue()
-        results.extra_info.nodes = result.nodes
+        results.extra_info.nodes, results.extra_info.violation = result.nodes, found.violation
         results.timing_info.wall_time = time.perf_counter() - began
         return results, loader
 
@@ -186,6 +186,7 @@ class _ClassicBNC(LegacySolverWrapper, BNC):
             results, loader = self._run(model, config, ours, *files)
         classic, solution = self._map_results(model, results)
         classic.solver.name, classic.solver.wallclock_time = self.name, results.timing_info.wall_time
+        classic.solver.violation = results.extra_info.violation
         if config.load_solutions and loader.get_number_of_solutions():
             loader.load_solution()
         elif loader.get_number_of_solutions():

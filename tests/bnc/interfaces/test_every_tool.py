@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import warnings
 
 import cloudpickle
 import numpy as np
@@ -76,6 +77,29 @@ def test_duals_are_the_objectives_slopes(tool, seed):
     slopes = [(optimum(shift) - optimum(0)) * 1e4 for shift in 1e-4 * np.eye(4)]
     assert np.count_nonzero(np.round(slopes, 6)) and made.duals() == pytest.approx(slopes, abs=1e-6)
     assert float(made.result.value(objective(data, made.x))) == pytest.approx(optimum(0) + data.constant)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("tool", [*MODELLERS, SciPy])
+def test_rounded_data_get_a_tolerance_and_the_violation_is_told(tool, integer):
+    data = program(0, integer)
+    data.cost, data.matrix = np.array([1.0, 2.0]), np.array([[0.333333333333, 0.166666666666]])
+    data.lower, data.upper = np.ones(1), np.full(1, np.inf)
+    made = tool(data)
+    assert made.solve() == pytest.approx(8.5) and float(made.result.violation) == pytest.approx(2e-12)
+    assert integer or tool is SciPy or made.duals() == pytest.approx([12])
+    with warnings.catch_warnings(action="ignore", category=bnc.Notice):
+        assert tool(data).solve(feasibility_tolerance=0) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_equations_that_only_rounding_keeps_apart_do_not_spoil_an_lp(seed):
+    rng = np.random.default_rng(seed)
+    independent, point, cost = rng.random((3, 8)), rng.random(8), rng.random(8)
+    matrix = np.vstack([independent, rng.random((2, 3)) @ independent])
+    found = bnc.milp(cost, constraints=(matrix, matrix @ point, matrix @ point))
+    assert found.fun == pytest.approx(linprog(cost, A_eq=independent, b_eq=independent @ point).fun)
+    assert 0 < found.violation < 1e-8
 
 
 @pytest.mark.parametrize("tool", MODELLERS)

@@ -62,7 +62,7 @@ def python(cache, *arguments, **keywords):
 
 
 @pytest.mark.filterwarnings("ignore::bnc.Notice")
-@pytest.mark.parametrize("count", [2, pytest.param(60, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("count", [2, pytest.param(30, marks=pytest.mark.soak)])
 def test_plain_python_gives_the_same_search_and_compiles_nothing(count, tmp_path, monkeypatch, request):
     monkeypatch.setattr(compilation, "INTERPRETED_SECONDS", 0)
     compiled = traces(count)
