@@ -15,10 +15,11 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from bnc.errors import InputError, Notice
-from bnc.installation import ANSWER_SECONDS, check_cluster
+from bnc.installation import ANSWER_SECONDS, answer_of, check_cluster
 
 __all__ = ["connect"]
 
@@ -92,7 +93,8 @@ def _client_of(address: str) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", VersionMismatchWarning)  # what matters of it is refused later
-            client = distributed.Client(address, timeout=seconds, set_as_default=False)
+            # Its own timeout does not hold for a scheduler that takes the connection and then hangs.
+            client = answer_of(partial(distributed.Client, address, timeout=seconds, set_as_default=False))
     except (OSError, ValueError) as error:
         raise UnreachableError(f"{address}: cannot reach a Dask scheduler there ({error})") from None
     except Exception as error:

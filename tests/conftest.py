@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 
 import pytest
@@ -16,5 +17,5 @@ def shared_data():
 
 @pytest.fixture(autouse=True)
 def no_earlier_signals():
-    """A Ctrl-C of one test must not count as repeated in the next."""
-    signals.forget()
+    """A Ctrl-C of one test must not count as repeated in the next. A SIGTERM must still end the run."""
+    signals._process.last_ctrl_c = -math.inf

@@ -92,8 +92,10 @@ class Annealing(bnc.Heuristic, built_in=True):
                 return
             plan = self.slice(node.rng, float(known))
             if plan is not None and plan.revenue > known:
-                self._effort.grant(min((_PATIENCE - 1) * self._effort.spent, _LARGEST_GRANT))
                 yield self._encode(plan)
+                # A plan that a user's lazy constraint refuses earns nothing, or this would never end.
+                if node.incumbent is not None and node.incumbent.objective > known:
+                    self._effort.grant(min((_PATIENCE - 1) * self._effort.spent, _LARGEST_GRANT))
 
     def slice(self, rng: np.random.Generator, to_beat: float) -> Plan | None:
         """Anneal a little. Returns a plan if one seemed to beat `to_beat`."""

@@ -12,7 +12,7 @@ MINE = 7
 def gomory(): return "their function"
 def plotting(): return "theirs too"
 """
-# The entry points are loaded as a solve loads them; only the last test pays for the kernels.
+# The entry points are loaded as a solve loads them.
 LOAD = """
 import pickle
 from bnc.plugins.registry import plugin_class
@@ -39,7 +39,7 @@ def python(tmp_path):
 @pytest.mark.parametrize(
     "script",
     [
-        f"import separators, bnc\n{LOAD}{THEIRS}",
+        pytest.param(f"import separators, bnc\n{LOAD}{THEIRS}", marks=pytest.mark.soak),
         pytest.param(f"import bnc, separators\n{LOAD}{THEIRS}", marks=pytest.mark.soak),
         f"{LOAD}\nfrom separators import *\nassert gomory() == 'their function'\nimport separators\n{THEIRS}",
     ],
@@ -55,9 +55,15 @@ def test_an_error_in_their_file_reaches_each_import(python):
     assert python("main.py", main=script, separators="1 / 0") == ["failed"] * 2
 
 
+@pytest.mark.soak
 def test_a_script_of_that_name_runs_once(python):
     script = "import bnc\nfrom problems import wlan\nprint(wlan.Instance([[1]]).sites)"
     assert python("problems.py", problems=script) == ["('AP1',)"]
+
+
+def test_our_commands_load_and_run_neither_file(python):
+    shown = python("-m", "bnc", "--help")
+    assert any("wlan" in line and "Choose" in line for line in shown) and "ran" not in shown[0]
 
 
 def test_a_script_takes_names_from_both(python):
@@ -65,6 +71,7 @@ def test_a_script_takes_names_from_both(python):
     assert python("main.py", main=script) == ["ran problems", "7 problems.wlan theirs too"]
 
 
+@pytest.mark.soak
 def test_our_command_runs_neither_file(python):
     lines = python("-m", "bnc", "tsp", "--example", "random20", "--quiet", "--json", "-")
     result = json.loads("".join(lines))

@@ -2,11 +2,16 @@
 
 import json
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
+import bnc
 from bnc.cli.main import main
+from problems import wlan
+
+CHECKPOINTS = Path(__file__).with_name("checkpoints")
 
 
 @pytest.mark.parametrize(
@@ -22,10 +27,40 @@ from bnc.cli.main import main
 def test_a_released_checkpoint_resumes_to_the_optimum(
     command, nodes_before, objective, tmp_path, monkeypatch
 ):
-    shutil.copytree(Path(__file__).with_name("checkpoints"), tmp_path, dirs_exist_ok=True)
+    shutil.copytree(CHECKPOINTS, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     words = command.split()
     assert main([*words, "--resume", f"{words[0]}.ckpt", "--quiet", "--json", "result.json"]) == 0
     result = json.loads(Path("result.json").read_text())
     assert (result["status"], result["objective"]) == ("optimal", objective)
     assert result["nodes"] > nodes_before
+
+
+GREEDY_FLOOR = [
+    [1, 0, 0, 1, 0],
+    [0, 0, 0, 1, 1],
+    [0, 0, 0, 1, 0],
+    [0, 1, 0, 0, 1],
+    [1, 0, 0, 1, 1],
+    [0, 1, 1, 0, 0],
+]
+
+
+@pytest.mark.parametrize("name", ["wlan-greedy.ckpt", "wlan-greedy-resumed.ckpt"])
+def test_a_root_that_the_greedy_method_closed_is_searched_again(name):
+    with pytest.warns(bnc.Notice, match="only its incumbent"):
+        result = wlan.solve(wlan.Instance(GREEDY_FLOOR), resume=CHECKPOINTS / name).result
+    assert (result.status, result.objective) == ("optimal", Fraction(29, 12))
+
+
+def test_a_tree_that_dominance_cut_despite_a_lazy_constraint_is_searched_again():
+    class KeepB(bnc.LazyConstraint):
+        def check(self, candidate):
+            yield bnc.Cut([1], [1], lower=1)
+
+    floor = wlan.Instance([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1]], sites="ABC")
+    with pytest.warns(bnc.Notice, match="only its incumbent"):
+        result = wlan.solve(
+            floor, cover=True, plugins=[KeepB()], resume=CHECKPOINTS / "wlan-lazy.ckpt"
+        ).result
+    assert (result.status, result.objective) == ("optimal", Fraction(5, 3))

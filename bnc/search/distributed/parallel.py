@@ -52,7 +52,8 @@ class Coordinator:
 
     def __init__(self, search: Search, recipe: bytes, contexts: ExitStack) -> None:
         self._search, self._recipe, self._contexts = search, recipe, contexts
-        self._node_budgets: dict[Any, float] = {}
+        #: The slices that are out, by task. Their limits are set aside until they report.
+        self._slices: dict[str, Slice] = {}
         self._batch = 1
         self._client = None if search.settings.scheduler is None else self._connect()
 
@@ -114,16 +115,18 @@ class Coordinator:
         search = self._search
         tasks.cancel()
         search.tree.recall()
-        self._node_budgets.clear()
+        self._slices.clear()
         end = search.clock.elapsed() + _SLICE_SECONDS
         search.loop.run(pause=lambda: search.clock.elapsed() > end)
         search.tree.interrupt_plunge()
 
     def _lend(self, tasks: Tasks, setup: Any, threads: int) -> bool:
         search, tree = self._search, self._search.tree
-        unspent = search.limits.node_limit - search.limits.nodes - sum(self._node_budgets.values())
-        budget = math.inf if search.limits.node_limit == math.inf else math.ceil(unspent / threads)
-        nodes = tree.take(max(1, min(self._batch, tree.waiting // (2 * threads)))) if budget > 0 else []
+        limits, out = search.limits, self._slices.values()
+        node_limit = _part(limits.node_limit, limits.nodes + sum(each.node_limit for each in out), threads)
+        work_limit = _part(limits.work_limit, limits.work + sum(each.work_limit for each in out), threads)
+        count = max(1, min(self._batch, tree.waiting // (2 * threads)))
+        nodes = tree.take(count) if node_limit > 0 and work_limit > 0 else []
         if not nodes:
             return False
         incumbent = search.primal.incumbent
@@ -132,11 +135,11 @@ class Coordinator:
             None if incumbent is None else incumbent.exact,
             _SLICE_SECONDS if tree.waiting >= threads else _SHORT_SLICE_SECONDS,
             search.clock.seconds_left(),
-            budget,
-            (search.limits.work_limit - search.limits.work) / threads,
+            node_limit,
+            work_limit,
         )
         key = tasks.submit(search_slice, setup, task)
-        tree.lent[key], self._node_budgets[key] = nodes, 0 if budget == math.inf else budget
+        tree.lent[key], self._slices[key] = nodes, task
         return True
 
     def _collect(self, tasks: Tasks, seconds: float) -> bool:
@@ -152,7 +155,7 @@ class Coordinator:
         returned: list[TreeNode] = report.frontier.nodes()
         for node in returned:
             search.tree.add(node)
-        del search.tree.lent[key], self._node_budgets[key]
+        del search.tree.lent[key], self._slices[key]
         self._batch = max(1, self._batch * 3 // 4) if returned else min(2 * self._batch, 10_000)
         search.limits.nodes += report.nodes
         search.plugins.add_statistics(report.statistics)
@@ -161,6 +164,11 @@ class Coordinator:
         search.checker.seconds += report.checker_seconds
         search.near_misses.record(report.near_miss)
         search.events.announce("node", "slice")
+
+
+def _part(limit: float, spent: float, threads: int) -> float:
+    """One thread's part of what is left of a limit."""
+    return math.inf if limit == math.inf else math.ceil((limit - spent) / threads)
 
 
 def _go_on_alone(cause: str) -> None:
