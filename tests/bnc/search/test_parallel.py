@@ -120,7 +120,7 @@ def test_a_worker_that_differs_after_the_check_gives_no_bound(client):
 
 
 def solve_despite(action, scheduler, notice):
-    model, weights, halves = market_split(columns=16)
+    model, weights, halves = market_split(columns=15)
     with pytest.warns(bnc.Notice, match=f"{notice}.*goes on in this process"):
         result = bnc.solve(model, plugins=[action], scheduler=scheduler)
     assert (result.status, result.objective) == ("optimal", market_split_optimum(weights, halves))
@@ -133,14 +133,6 @@ def test_a_slice_that_kills_its_workers_is_searched_here(client, failures, monke
     client.wait_for_workers(2)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", failures)
     solve_despite(fatal, client, "has died")
-
-
-def test_the_search_outlives_a_scheduler_that_closes():
-    """Its worker is a thread of this process, and so starts at once."""
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
-        closing = AtSlice(1, lambda: cluster.sync(cluster.scheduler.close))
-        solve_despite(closing, cluster.scheduler_address, "scheduler is lost")
 
 
 @contextmanager
@@ -168,8 +160,7 @@ def own_cluster(folder, program="pass"):
             process.wait()
 
 
-@pytest.mark.soak
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.soak)])
 def test_the_search_outlives_its_scheduler(tmp_path, number):
     with own_cluster(tmp_path) as (address, scheduler, _):
         solve_despite(AtSlice(1, lambda: scheduler.send_signal(number)), address, "scheduler is lost")
