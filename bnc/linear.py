@@ -100,6 +100,8 @@ def solve_lp(
     if integers := int(model.integer.sum()):
         text = f"{model.name} has integer variables ({integers}); its LP relaxation is solved"
         warnings.warn(text, Notice, stacklevel=2)
+    if model.logic:
+        warnings.warn(f"{model.name} has {model.logic}, which its LP relaxation drops", Notice, stacklevel=2)
     start, program = time.perf_counter(), model.relaxation()
     with Job() as job:
         try:

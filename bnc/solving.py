@@ -13,6 +13,7 @@ from typing import Any
 
 from bnc.errors import InputError
 from bnc.job import Job
+from bnc.logical import in_own_variables, linearised
 from bnc.model.choice import announce_reading
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
@@ -68,6 +69,7 @@ def solve(
             return _run(job, model, everyone, start, chosen, clock)
         from bnc.certificates.certify import certify, refuse_what_has_no_proof
 
+        model.refuse_logic("a certificate")
         refuse_what_has_no_proof(everyone, Path(chosen.certificate))
         result = _run(job, model, everyone, start, chosen, clock)
         return job.keep(certify(result, everyone, chosen, clock))
@@ -101,7 +103,12 @@ def _is_checkpoint_of(path: Path, model: Model, plugins: list[Plugin]) -> bool:
 def _run(
     job: Job, model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock
 ) -> Result:
-    given, model = model, widened(model, settings.feasibility_tolerance)
+    def keep(result: Result) -> Result:
+        return job.keep(in_own_variables(result, users))
+
+    users, has_near_misses = model, reports_near_misses(plugins, settings)
+    (model, given), needed = linearised(widened(users, settings.feasibility_tolerance), users)
+    plugins = [*plugins, *needed]
     is_parallel = settings.workers is not None or settings.scheduler is not None
     if is_parallel:
         from bnc.search.distributed import parallel  # slow to import
@@ -109,7 +116,6 @@ def _run(
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
     table = [ProgressTable()] if settings.progress else []
-    has_near_misses = reports_near_misses(plugins, settings)
     search = assemble(model, [*plugins, *savers, *table], settings, clock, has_near_misses)
     for saver in savers:
         saver.search = search
@@ -124,12 +130,12 @@ def _run(
             if (incumbent := search.primal.incumbent) is not None:
                 found = Result(status="interrupted", objective=incumbent.objective, incumbent=incumbent)
                 spent = replace(found, nodes=search.limits.nodes, work=search.limits.work)
-                job.keep(as_given(replace(spent, seconds=clock.elapsed(), floats=floats), given))
+                keep(as_given(replace(spent, seconds=clock.elapsed(), floats=floats), given))
             raise
         if model is not given:
-            job.keep(as_given(result, given))
+            keep(as_given(result, given))
             result = narrowed(result, given, plugins, settings)
-        job.keep(result)
+        result = keep(result)
     if has_near_misses and result.status != "unbounded":
         search.near_misses.announce(search.primal.value, result.status == "infeasible")
     return result

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import bnc
 from bnc.cli import Command, output_path
 from bnc.cli.command import DONE, FAULT
-from bnc.cli.options import add_floats_option, seconds
+from bnc.cli.options import add_floats_option, add_sense_options, at_least, seconds
 from bnc.cli.results import exact_text, printable, say, write_json
 
 if TYPE_CHECKING:
@@ -32,7 +32,15 @@ def _configure(parser: ArgumentParser) -> None:
     add(
         "--repair", type=output_path, metavar="FILE", help="keep the integers, recompute the rest, write that"
     )
+    add_sense_options(parser)
     add_floats_option(parser, "simplest, unless the solution is one of the model as written")
+    add(
+        "--feasibility-tolerance",
+        type=at_least(0, float),
+        default=0.0,
+        metavar="T",
+        help="excuse violations of up to this part of a row's size, as bnc solve does (0)",
+    )
     add("--time-limit", type=seconds, metavar="S", help="for recomputing; the verdict needs none")
     add("--json", type=output_path, metavar="FILE", help="write the findings as JSON")
     add("--quiet", action="store_true", help="count the violations, but do not list them")
@@ -42,9 +50,14 @@ def _run(args: Namespace) -> int:
     from bnc.io import write_solution
     from bnc.model.checking import check_solution
 
-    model = bnc.read(args.model)
+    model = bnc.read(args.model, maximize=args.maximize)
     check = check_solution(
-        model, args.solution, repair=bool(args.repair), time_limit=args.time_limit, floats=args.floats
+        model,
+        args.solution,
+        repair=bool(args.repair),
+        time_limit=args.time_limit,
+        floats=args.floats,
+        feasibility_tolerance=args.feasibility_tolerance,
     )
     if args.json:
         write_json(args.json, _as_json(check))
@@ -62,7 +75,12 @@ def _run(args: Namespace) -> int:
 def _verdict(check: SolutionCheck) -> Iterator[str]:
     counts = Counter(violation.kind for violation in check.violations)
     tally = ", ".join(f"{count} {kind} violation{'s' * (count > 1)}" for kind, count in counts.items())
-    yield f"verdict:   {'feasible, exactly' if check.feasible else f'infeasible: {tally}'}"
+    how = " within the tolerance" if check.tolerated else ", exactly"
+    yield f"verdict:   {f'feasible{how}' if check.feasible else f'infeasible: {tally}'}"
+    if check.tolerated:
+        largest = max(check.tolerated, key=lambda violation: violation.size)
+        place = f"{largest.kind} {printable(largest.name)}"
+        yield f"tolerated: {len(check.tolerated)}, the largest {exact_text(largest.size)} in {place}"
     if check.reading_matters:
         yield f"reading:   {_READINGS[check.floats]} (--floats {check.floats})"
     yield f"objective: {exact_text(check.objective)}"
@@ -81,7 +99,10 @@ def _completion(check: SolutionCheck, written: Path | None) -> Iterator[str]:
     if check.completable is None:
         yield "repair:    undecided: the time ran out"
     elif not check.completable:
-        yield "repair:    its integer values cannot be completed to a feasible point"
+        yield (
+            "repair:    its integer values cannot be completed to a feasible point"
+            + " without a tolerance" * bool(check.tolerated)
+        )
     elif check.repaired is not None:
         objective = exact_text(check.repaired_objective)
         yield "repair:    its integer values can be completed to a feasible point"
@@ -100,6 +121,7 @@ def _as_json(check: SolutionCheck) -> dict[str, Any]:
         "objective": check.objective,
         "claimed_objective": check.claimed_objective,
         "violations": [found._asdict() | {"size": found.size} for found in check.violations],
+        "tolerated": [found._asdict() | {"size": found.size} for found in check.tolerated],
         "completable": check.completable,
         "unbounded": check.unbounded,
         "repaired_objective": check.repaired_objective,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import bnc
 from bnc.cli import Command, output_path
 from bnc.cli.command import DONE, INTERRUPTED
-from bnc.cli.options import add_floats_option, seconds
+from bnc.cli.options import add_floats_option, add_sense_options, seconds
 from bnc.cli.results import exact_text, printable, say, write_all, write_json
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def _configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
     add("--tolerance", metavar="T", help="stop refining at this violation, such as 1e-25 (solve exactly)")
+    add_sense_options(parser)
     add_floats_option(parser, "simplest")
     add("--time-limit", type=seconds, metavar="S", help="stop after this many seconds")
     add("--iis", action="store_true", help="if it is infeasible, list an irreducible infeasible subsystem")
@@ -42,7 +43,7 @@ def _configure(parser: ArgumentParser) -> None:
 def _run(args: Namespace) -> int:
     from bnc.linear import solve_lp
 
-    model, floats = bnc.read(args.model), args.floats or "simplest"
+    model, floats = bnc.read(args.model, maximize=args.maximize), args.floats or "simplest"
     with bnc.Job():
         result = solve_lp(model, tolerance=args.tolerance, time_limit=args.time_limit, floats=floats)
         steps = [partial(write_json, args.json, result.to_json())] if args.json else []

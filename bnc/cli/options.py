@@ -52,6 +52,14 @@ def seconds(text: str) -> float | None:
     return None if text.lower() in ("inf", "infinity") else float(at_least(0, float)(text))
 
 
+def add_sense_options(parser: ArgumentParser) -> None:
+    """Add `--maximize` and `--minimize`, which set `maximize` for `bnc.read`."""
+    group = parser.add_mutually_exclusive_group()
+    for flag, value in (("--maximize", True), ("--minimize", False)):
+        text = f"{flag[2:]} the objective, whatever the file says"
+        group.add_argument(flag, dest="maximize", action="store_const", const=value, help=text)
+
+
 def add_floats_option(parser: ArgumentParser, default: str) -> None:
     """Add `--floats`, for a command that reads a model file. `default` says what holds without it."""
     parser.add_argument(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, search_options
-from bnc.cli.options import add_floats_option, at_least
+from bnc.cli.options import add_floats_option, add_sense_options, at_least
 from bnc.cli.results import exact_text, printable
 
 _VALUES_SHOWN = 20
@@ -21,6 +21,7 @@ def _configure(parser: ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="an MPS or CPLEX LP file, plain or .gz")
     add("--solution", type=output_path, metavar="FILE", help="write the exact solution as a .sol file")
     add("--certificate", type=output_path, metavar="FILE", help="write a VIPR proof of the result")
+    add_sense_options(parser)
     add_floats_option(parser, "simplest; exact with --exact or --certificate")
     add(
         "--feasibility-tolerance",
@@ -33,7 +34,7 @@ def _configure(parser: ArgumentParser) -> None:
 
 
 def _run(args: Namespace) -> int:
-    model = bnc.read(args.model)
+    model = bnc.read(args.model, maximize=args.maximize)
     with bnc.Job() as job:
         reading = {"floats": args.floats, "feasibility_tolerance": args.feasibility_tolerance}
         result = job.call(bnc.solve, model, **reading, **search_options(args, model=model))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from gmpy2 import mpq
 from bnc.io.names import UPPER_HALF, has_escapes, unescape
 from bnc.io.numbers import BadNumber, Numbers
 from bnc.io.text import quoted
+from bnc.model.logic import Logic, SpecialOrderedSet
 from bnc.model.matrices import MatrixReadings
 from bnc.model.model import Model
 from bnc.model.readings import Number, Readings, written
@@ -48,6 +50,8 @@ class Draft:
         self.escaped = has_escapes(text)
         self.name = ""
         self.maximize = False
+        #: Whether a comment says Maximize, which the format gives no meaning.
+        self.hints_at_maximizing = False
         self.offset: Number = mpq(0)
         self.numbers = Numbers(text)
         self.columns = Columns()
@@ -57,6 +61,11 @@ class Draft:
         self.row_names: list[str] = []
         self.row_lower: list[Number] = []
         self.row_upper: list[Number] = []
+        #: For each row of an indicator: its binary variable, and the value at which the row must hold.
+        self.conditions: dict[int, tuple[int, int]] = {}
+        #: Each SOS's kind, variables, weights and name.
+        self.sets: list[tuple[int, list[int], list[Number], str]] = []
+        self.semicontinuous: set[int] = set()
         #: Row, column, place in the file and spelled value, for one entry after another, until `settle`.
         self.waiting: list[Any] = []
         self.entry_rows = self.entry_columns = np.zeros(0, dtype=np.int64)
@@ -92,28 +101,39 @@ class Draft:
         self._note_negative_uppers()
         size = len(self.columns)
         rows, columns = self.entry_rows, self.entry_columns
-        values = Readings.concatenate(self._values)
+        entries = Readings.concatenate(self._values)
         # The objective goes through the matrix as its first row, which adds up its repeated terms.
-        whole = MatrixReadings.from_entries((len(self.row_names) + 1, size), rows + 1, columns, values)
-        integer = np.zeros(size, dtype=bool)
-        integer[list(self.integer)] = True
+        whole = MatrixReadings.from_entries((len(self.row_names) + 1, size), rows + 1, columns, entries)
         kept = self._join_halves(whole.written)
         row_names = [self.row_names[row] for row in kept.tolist()]
         terms = slice(0, whole.written.indptr[1])
         lower, upper = _limits(_spread(size, 0.0, self.lower), _spread(size, math.inf, self.upper))
-        return Model(
+        model = Model(
             Readings.of(np.zeros(size)).put(whole.written.indices[terms], whole.values.take(terms)),
             whole.take_rows(kept + 1),
             *_limits(Readings.of(self.row_lower).take(kept), Readings.of(self.row_upper).take(kept)),
             lower=lower,
             upper=upper,
-            integer=integer,
+            integer=_flagged(size, self.integer),
+            semicontinuous=_flagged(size, self.semicontinuous),
             maximize=self.maximize,
             offset=self.offset,
             variable_names=map(unescape, self.columns) if self.escaped else self.columns,
             row_names=map(unescape, row_names) if self.escaped else row_names,
             name=self.name or default_name,
+            logic=Logic(sets=tuple(self._ordered_sets())),
         )
+        if not self.conditions:
+            return model
+        conditional = np.flatnonzero(np.isin(kept, list(self.conditions)))
+        return model.with_indicators(
+            conditional, *np.array([self.conditions[row] for row in kept[conditional]]).T
+        )
+
+    def _ordered_sets(self) -> Iterator[SpecialOrderedSet]:
+        for position, (kind, columns, weights, name) in enumerate(self.sets):
+            name = (unescape(name) if self.escaped else name) or f"sos{position}"
+            yield SpecialOrderedSet.of(kind, columns, list(map(written, weights)), name)
 
     def _join_halves(self, whole: RationalMatrix) -> np.ndarray:
         """Undo the writers' split of a row with two sides, and return the rows that remain."""
@@ -123,6 +143,7 @@ class Draft:
                 name.endswith(UPPER_HALF)
                 and name == before + UPPER_HALF
                 and kept[row - 1]
+                and self.conditions.get(row - 1) == self.conditions.get(row)
                 and (self.row_upper[row - 1], self.row_lower[row]) == (math.inf, -math.inf)
                 and whole.row(row) == whole.row(row + 1)
             ):
@@ -144,7 +165,9 @@ class Draft:
 
     def _note_negative_uppers(self) -> None:
         crossed = [
-            column for column, upper in self.upper.items() if column not in self.lower and written(upper) < 0
+            column
+            for column, upper in self.upper.items()
+            if column not in self.lower and column not in self.semicontinuous and written(upper) < 0
         ]
         if crossed:
             names = list(self.columns)
@@ -170,6 +193,12 @@ def require_reachable(lower: Number | None, upper: Number | None) -> None:
         raise ValueError("a lower limit is +infinity (1e30 or more), which no number can meet")
     if upper == -math.inf:
         raise ValueError("an upper limit is -infinity (-1e30 or less), which no number can meet")
+
+
+def _flagged(size: int, columns: set[int]) -> np.ndarray:
+    flags = np.zeros(size, dtype=bool)
+    flags[list(columns)] = True
+    return flags
 
 
 def _spread(size: int, default: float, values: dict[int, Number]) -> Readings:

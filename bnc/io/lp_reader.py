@@ -10,6 +10,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.names import CONSTANT_NOTE
 from bnc.io.numbers import BadNumber
 from bnc.io.text import quoted
 from bnc.model.readings import Number, written
@@ -33,11 +34,9 @@ _SECTION = re.compile(
 )
 _USED_AS_NAME = re.compile(r"\s*[:<>=]|[ \t]+free(?!\S)", re.IGNORECASE)
 _SIGN_AHEAD = re.compile(r"[ \t]*[+-]")
-_UNSUPPORTED = {
-    "semi": "semi-continuous variables",
-    "sos": "SOS constraints",
-    "other": "general constraints, piecewise-linear objectives and scenarios",
-}
+_OUR_CONSTANT = re.compile(rf"(?:\\ bnc .*\n)*?\\ {CONSTANT_NOTE} (\S+)\n")
+#: SCIP writes a constraint that the format cannot hold as a comment of this form.
+_LEFT_OUT = re.compile(r"\n\\ +\[(\w+)\] <([^>\n]*)>:")
 # Plain character sets and repeats that never backtrack keep this fast.
 _IN_NAME = r"[^\x00-\x20+\-<>=:*^\[\]]"
 _TOKEN = re.compile(
@@ -54,6 +53,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _RELATIONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
+_DECLARING = ("bounds", "general", "binary", "semi", "sos")
 _BETWEEN = ["<=", "<=", "\n"]
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _TYPESET = {0x2212: "-", 0x2264: "<=", 0x2265: ">="}
@@ -74,12 +74,21 @@ class _Reader:
         self.at = 0
         self.labels: set[str] = set()
         self.binary: set[int] = set()
+        #: The variable that our writer put in place of the objective's constant.
+        self.constant = ""
         #: The section in which each variable first appears, where that holds no rows.
         self.declared: dict[str, str] = {}
 
     def parse(self, text: str) -> Draft:
         if title := re.search(r"(?im)^\\ ?Problem name: *(\S.*)", text[:1000]):
             self.draft.name = title[1].strip()
+        if ours := _OUR_CONSTANT.match(text):
+            self.constant = ours[1]
+        if text.startswith("\\ SCIP") and (lost := _LEFT_OUT.search(text)):
+            self.draft.notices.append(
+                f"SCIP wrote the {lost[1]} constraint {quoted(lost[2])} as a comment, "
+                "so it is no part of this model"
+            )
         text = _COMMENT.sub("", text)
         if not text.isascii():
             text = re.sub(r"[^\S\n ]", " ", text.translate(_TYPESET))
@@ -129,7 +138,7 @@ class _Reader:
         except ValueError as error:
             at = error.position if isinstance(error, BadNumber) else self.at
             raise Malformed(text.count("\n", 0, start) + self.tokens[:at].count("\n") + 1, error) from None
-        if section in ("bounds", "general", "binary"):
+        if section in _DECLARING:
             self.declared |= dict.fromkeys(islice(self.draft.columns, known, None), section)
 
     def read_statements(self, section: str) -> None:
@@ -145,8 +154,12 @@ class _Reader:
                 self.draft.integer.add(column)
                 if section == "binary":
                     self.binary.add(column)
-            elif section in _UNSUPPORTED:
-                raise unsupported(_UNSUPPORTED[section])
+            elif section == "semi":
+                self.draft.semicontinuous.add(self.variable())
+            elif section == "sos":
+                self.ordered_set()
+            elif section == "other":
+                raise unsupported("general constraints, piecewise-linear objectives and scenarios")
             else:
                 raise self.expected("nothing after End" if section == "end" else "+, - or Subject To")
 
@@ -160,10 +173,14 @@ class _Reader:
         token = self.peek()
         if token in ("[", "^", "*"):
             return unsupported("quadratic terms")
-        if token in ("->", "<->"):
-            return unsupported("indicator constraints")
+        if token == "<->" or self.tokens[self.at : self.at + 2] == ["<", "-"]:
+            return unsupported("equivalences (<->) and reverse implications (<-)")
+        if token == "->":
+            return ValueError(
+                "an indicator's condition is a binary variable and 0 or 1, as in z = 1 -> x <= 3"
+            )
         if token == ":" and self.tokens[self.at - 1].upper() in ("S1", "S2", ":"):
-            return unsupported("SOS constraints")
+            return ValueError("an SOS belongs in a section of its own, headed SOS")
         before = next((t for t in reversed(self.tokens[max(self.at - 9, 0) : self.at]) if t != "\n"), None)
         found = "the end of the section" if token == _END else quoted(token)
         return ValueError(f"expected {what}, found {found}" + (f" after {quoted(before)}" if before else ""))
@@ -248,6 +265,10 @@ class _Reader:
                         token = tokens[at]
                 if token[0] not in _NAME_NEVER_STARTS:
                     if (column := columns.get(token)) is None:
+                        if token == self.constant and row == OBJECTIVE:
+                            constant += self.draft.numbers.coefficient(number or sign + "1")
+                            at, first = at + 1, False
+                            continue
                         column = columns[_checked_name(token)]
                     waiting += (row, column, place, number or ("-1" if sign == "-" else "1"))
                     at += 1
@@ -274,6 +295,7 @@ class _Reader:
         draft, name = self.draft, self.label()
         if name in self.labels:
             raise ValueError(f"two rows are named {quoted(name)}")
+        self.condition()
         leading = self.leading_limit()
         constant = self.terms(len(draft.row_names))
         conditions = [leading] if leading else []
@@ -292,8 +314,59 @@ class _Reader:
             self.labels.add(name)
         draft.add_row(name or "", lower, upper)
 
+    def ahead(self, count: int) -> list[str]:
+        """The next tokens, on whichever lines they are."""
+        following = (self.tokens[at] for at in range(self.at, len(self.tokens)))
+        return list(islice((token for token in following if token != "\n"), count))
+
+    def condition(self) -> None:
+        """The `z = 1 ->` of an indicator, if it is next."""
+        if (
+            self.peek()[0] in _NAME_NEVER_STARTS
+            or self.tokens[self.at + 1] not in ("=", "==")
+            or self.ahead(4)[3:] != ["->"]
+        ):
+            return
+        binary, _, value = self.variable(), self.relation(), self.required_limit()
+        if value not in (0, 1):
+            raise self.expected("0 or 1")
+        self.draft.conditions[len(self.draft.row_names)] = binary, int(value)
+        self.peek()
+        self.at += 1
+
+    def opens_set(self) -> bool:
+        ahead = [token.upper() for token in self.ahead(5)]
+        return ahead[1:3] == [":", ":"] or (ahead[1:2] == [":"] and ahead[3:] == [":", ":"])
+
+    def ordered_set(self) -> None:
+        """`name: S1:: x:1 y:2`, in which the name is optional."""
+        name = "" if self.ahead(3)[1:] == [":", ":"] else self.label() or ""
+        kind, *colons = self.ahead(3)
+        if kind.upper() not in ("S1", "S2") or colons != [":", ":"]:
+            raise self.expected("S1:: or S2::")
+        for _ in range(3):
+            self.peek()
+            self.at += 1
+        columns, weights = [], []
+        while self.peek() != _END and not self.opens_set():
+            columns.append(self.variable())
+            if self.peek() != ":":
+                raise self.expected("a colon and a weight")
+            self.at += 1
+            if (weight := self.limit()) is None:
+                raise self.expected("a weight")
+            weights.append(weight)
+        self.draft.sets.append((int(kind[1]), columns, weights, name))
+
     def bound(self) -> None:
         ahead = self.tokens[self.at : self.at + 6]
+        if ahead[0] == self.constant and ahead[0] not in self.draft.columns:
+            if ahead[1:3] != ["=", "1"]:
+                raise ValueError(
+                    f"{quoted(self.constant)} stands for the objective's constant, so it must be 1"
+                )
+            self.at += 3
+            return
         if ahead[1::2] == _BETWEEN and ahead[0][0] in _NUMBER_START and ahead[4][0] in _NUMBER_START:
             # The commonest form, `0 <= x <= 1`, skips the general reading.
             self.at += 2
@@ -318,7 +391,8 @@ class _Reader:
 
     def close(self) -> None:
         draft, used = self.draft, set(np.unique(self.draft.entry_columns).tolist() if self.declared else ())
-        for section in ("bounds", "general", "binary"):
+        used |= {binary for binary, _ in draft.conditions.values()}
+        for section in _DECLARING:
             names = [
                 n for n, first in self.declared.items() if first == section and draft.columns[n] not in used
             ]

@@ -15,14 +15,24 @@ from bnc.io.writers import lp_text, mps_text
 from bnc.model.model import Model
 
 
-def read(path: FilePath) -> Model:
-    """The model in an MPS or CPLEX LP file, plain or compressed, with every number exact."""
+def read(path: FilePath, *, maximize: bool | None = None) -> Model:
+    """The model in an MPS or CPLEX LP file, plain or compressed, with every number exact.
+
+    `maximize` overrules the file's sense, which the MPS files of some tools do not state.
+    """
     text = read_text(path)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     plain = _unpacked_name(path)
     try:
         draft = parse_lp(text) if _is_lp(text, plain.suffix.lower()) else parse_mps(text)
+        if maximize is not None:
+            draft.maximize = maximize
+        elif draft.hints_at_maximizing:
+            draft.notices.append(
+                "a comment says Maximize, but with no OBJSENSE section the model is minimised; "
+                "--maximize or --minimize (maximize= in bnc.read) settles it"
+            )
         model = draft.model(default_name=plain.stem)
     except Malformed as fault:
         raise InputError(f"{path}, line {fault.line}: {fault}") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -22,9 +23,6 @@ _UNSUPPORTED = {
     "QSECTION": "quadratic terms",
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "conic constraints",
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "SCENARIOS": "multiple scenarios",
@@ -38,6 +36,8 @@ _SENSES = {
     "MINIMIZE": False,
     "MINIMISE": False,
 }
+_SET_KINDS = {"S1": 1, "S2": 2}
+_STARTS_NUMBER = re.compile(r"[-+]?\.?[0-9]").match
 _VALUELESS = {
     "FR": (-math.inf, math.inf),
     "MI": (-math.inf, None),
@@ -51,6 +51,8 @@ _VALUED = {
     "UP": (False, True),
     "UI": (False, True),
     "FX": (True, True),
+    "SC": (False, True),
+    "SI": (False, True),
 }
 
 
@@ -92,6 +94,8 @@ class _Reader:
         self.overridden: dict[str, str] = {}
         self.line = 1
         self.marked = False
+        #: The variables of the SOS whose markers are open in COLUMNS.
+        self.marked_set: tuple[list[int], list[Number]] | None = None
         self.column, self.position = "", 0
         self.section = ""
         self.seen: set[str] = set()
@@ -108,6 +112,9 @@ class _Reader:
             "RHS": self.side,
             "RANGES": self.range,
             "BOUNDS": self.bound,
+            "SOS": self.set_line,
+            "SETS": self.set_line,
+            "INDICATORS": self.indicator,
             "ENDATA": self.trailer,
         } | dict.fromkeys(_UNSUPPORTED, self.refuse)
 
@@ -153,7 +160,12 @@ class _Reader:
         if self.section == "ENDATA":
             return False
         if word not in self.handlers:
-            if len(fields) == 1 and not line[0].isspace() and self.section and self.section[:3] != "OBJ":
+            if (
+                len(fields) == 1
+                and not line[0].isspace()
+                and self.section[:3] not in ("", "OBJ")
+                and word not in _SET_KINDS
+            ):
                 raise ValueError(f"unknown section {quoted(fields[0])}")
             return False
         if len(fields) > 1:
@@ -189,7 +201,7 @@ class _Reader:
         word = fields[0].upper()
         if word in _UNSUPPORTED and len(fields) <= 2:
             raise unsupported(f"{_UNSUPPORTED[word]} (section {word})")
-        if word in ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "OBJSENSE") and len(fields) <= 2:
+        if word in self.handlers and word not in ("NAME", "ENDATA") and len(fields) <= 2:
             raise ValueError(f"the section {word} comes after ENDATA")
 
     def sense(self, fields: list[str]) -> None:
@@ -238,6 +250,9 @@ class _Reader:
         if fields[0] != self.column:
             self.column = fields[0]
             self.position = draft.columns[self.column]
+            if self.marked_set:
+                self.marked_set[0].append(self.position)
+                self.marked_set[1].append(len(self.marked_set[1]))
         if self.marked:
             draft.integer.add(self.position)
         for at in (1, 3) if count == 5 else (1,):
@@ -250,8 +265,12 @@ class _Reader:
         words = [field.strip("'\"\u2018\u2019").upper() for field in fields[-2:]]
         if len(words) < 2 or words[0] != "MARKER" or not words[1].isalpha():
             return False
-        if words[1].startswith("SOS"):
-            raise unsupported("SOS constraints")
+        if words[1] in ("SOSORG", "SOSEND"):
+            self.marked_set = None
+            if words[1] == "SOSORG":
+                self.open_set(fields[:-2] if fields[0].upper() in _SET_KINDS else ["S1", *fields[:-2]])
+                self.marked_set = self.draft.sets[-1][1:3]
+            return True
         if words[1] not in ("INTORG", "INTEND"):
             raise ValueError(f"a marker must be 'INTORG' or 'INTEND', not {quoted(words[1])}")
         self.marked = words[1] == "INTORG"
@@ -322,8 +341,8 @@ class _Reader:
         draft = self.draft
         kind, *rest = self.without_comment(fields)
         kind = kind.upper()
-        if kind in ("SC", "SI"):
-            raise unsupported(f"semi-continuous variables (bound type {kind})")
+        if kind in ("SC", "SI") and len(rest) < 3 and rest[-1:] and rest[-1] in draft.columns:
+            rest.append("inf")
         if kind not in _VALUED and kind not in _VALUELESS:
             raise ValueError(f"unknown bound type {quoted(fields[0])}")
         limits: tuple[Number, Number]
@@ -351,8 +370,49 @@ class _Reader:
             column = draft.columns[name]
             self.note_overridden(name, kind, *limits)
             draft.set_bounds(column, *limits)
-            if kind in ("BV", "LI", "UI"):
+            if kind in ("BV", "LI", "UI", "SI"):
                 draft.integer.add(column)
+            if kind in ("SC", "SI"):
+                draft.semicontinuous.add(column)
+
+    def find_column(self, name: str) -> int:
+        if name not in self.draft.columns:
+            raise ValueError(f"the column {quoted(name)} is not in the COLUMNS section")
+        return self.draft.columns[name]
+
+    def open_set(self, fields: list[str]) -> None:
+        """`S1`, perhaps the word SOS, a name and a priority."""
+        names = fields[2:] if len(fields) > 2 and fields[1].upper() == "SOS" else fields[1:]
+        self.draft.sets.append((_SET_KINDS[fields[0].upper()], [], [], names[0] if names else ""))
+
+    def set_line(self, fields: list[str]) -> None:
+        """The head of a set, or a member: perhaps the set's name, a column, a blank or a colon, a weight."""
+        sets, columns = self.draft.sets, self.draft.columns
+        if fields[-1] not in columns and ":" in fields[-1]:
+            fields = [*fields[:-1], *fields[-1].rsplit(":", 1)]
+        is_member = len(fields) > 1 and fields[-2] in columns and _STARTS_NUMBER(fields[-1])
+        if fields[0].upper() in _SET_KINDS and not (
+            sets and is_member and (len(fields) == 2 or fields[0] == sets[-1][3])
+        ):
+            return self.open_set(fields)
+        if not sets or len(fields) not in (2, 3):
+            raise ValueError(
+                f"expected S1 or S2 and a name, or a column and its weight, found {quoted(' '.join(fields))}"
+            )
+        owners = sets[-1:] if len(fields) == 2 else (each for each in reversed(sets) if each[3] == fields[0])
+        if (owner := next(iter(owners), None)) is None:
+            raise ValueError(f"no SOS is named {quoted(fields[0])}")
+        owner[1].append(self.find_column(fields[-2]))
+        owner[2].append(self.draft.numbers.limit(fields[-1]))
+
+    def indicator(self, fields: list[str]) -> None:
+        if fields[0].upper() in ("IFF", "FI"):
+            raise unsupported("equivalences (IFF) and reverse implications (FI)")
+        if len(fields) != 4 or fields[0].upper() != "IF" or self.draft.numbers.limit(fields[3]) not in (0, 1):
+            raise ValueError(f"expected IF, a row, a column and 0 or 1, found {quoted(' '.join(fields))}")
+        if (row := self.find_row(fields[1])) < 0 or row in self.draft.conditions:
+            raise ValueError(f"the row {quoted(fields[1])} is an objective, or has an indicator already")
+        self.draft.conditions[row] = self.find_column(fields[2]), int(self.draft.numbers.limit(fields[3]))
 
     def note_overridden(self, name: str, kind: str, lower: Number | None, upper: Number | None) -> None:
         """Solvers differ on a bound that is given twice: some keep the first, and some the tighter one."""
@@ -373,10 +433,7 @@ class _Reader:
             draft.row_upper.append(upper)
         draft.offset = -self.sides.get(OBJECTIVE, _ZERO)
         draft.upper.update(dict.fromkeys(draft.integer - draft.lower.keys() - draft.upper.keys(), _ONE))
-        if text.startswith("*SENSE:Max") and "OBJSENSE" not in self.seen:
-            draft.notices.append(
-                "a comment says Maximize, but with no OBJSENSE section the model is minimised"
-            )
+        draft.hints_at_maximizing = text.startswith("*SENSE:Max") and not self.seen & {"OBJSENSE", "OBJSENS"}
         draft.note_unused(self.only_bounded, "BOUNDS but not in COLUMNS")
         if self.overridden:
             name, card = next(iter(self.overridden.items()))

@@ -6,6 +6,9 @@ import re
 
 #: A file whose first line is this comment has its names escaped.
 ESCAPE_NOTE = "bnc names 1: #XX in a name is a byte of its UTF-8 text, in hexadecimal"
+#: Gurobi and CBC misread a constant in an LP file's objective, so it is the cost of a variable fixed at 1.
+CONSTANT = "Constant"
+CONSTANT_NOTE = "bnc constant 1: the objective's constant is the cost of"
 #: Ends the name of the second half of a row with two sides, where a writer has to split it.
 UPPER_HALF = "#upper"
 #: Goes before a name that would be empty, or start as a solution file's comments do.

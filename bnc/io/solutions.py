@@ -5,15 +5,16 @@ from __future__ import annotations
 import html
 import json
 import re
+import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gmpy2 import mpq
 
-from bnc.errors import InputError
+from bnc.errors import InputError, Notice
 from bnc.io.draft import Malformed
-from bnc.io.names import ESCAPE_NOTE, escape, has_escapes, unescape
+from bnc.io.names import CONSTANT, ESCAPE_NOTE, escape, has_escapes, unescape
 from bnc.io.numbers import spell
 from bnc.io.text import FilePath, numbered_lines, quoted, read_text, write_whole
 from exactlp.rationals import MAX_EXPONENT, Rational, fraction, parse_number
@@ -26,6 +27,7 @@ _CLAIM = re.compile(
     r"=obj=\s+(\S+)$|objective value:\s*(\S+)$|#\s*objective value\s*=\s*(\S+)$", re.IGNORECASE
 )
 _CBC_HEADER = re.compile(r"[A-Za-z][^\n#]*\s[-\u2013]\sobjective\svalue\s+\S")
+_CBC_FAILURE = re.compile(r"infeasible|unbounded|no integer solution", re.IGNORECASE)
 _HIGHS_TABLE = re.compile(r"Columns\s+Index\s+Status\s+Lower\s+Upper\s+Primal\s+Dual")
 #: What would make a name's line read as a comment, a header, or another name.
 _UNSAFE = re.compile(
@@ -69,6 +71,7 @@ def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
     text = read_text(path)
     known = None if model is None else set(model.variable_names)
     rows = set(() if model is None else model.row_names)
+    has_indicators = model is not None and bool(model.logic.indicators)
     escaped = has_escapes(text)
     values: dict[str, Fraction] = {}
     numbers: dict[str, Fraction] = {}
@@ -86,7 +89,7 @@ def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
                 if spelling not in numbers:
                     numbers[spelling] = fraction(_finite(spelling))
                 if known is not None and name not in known:
-                    if _is_range_slack(name, rows):
+                    if _is_solvers_own(name, numbers[spelling], rows, has_indicators):
                         continue
                     raise ValueError(f"the model has no variable {quoted(name)}")
                 if values.setdefault(name, numbers[spelling]) != numbers[spelling]:
@@ -97,11 +100,18 @@ def parse_solution(path: FilePath, model: Model | None) -> SolutionFile:
         raise InputError(f"{path}{f', line {fault.line}' if fault.line else ''}: {fault}") from None
     if empty:
         raise InputError(f"{path}: the file {'holds no values' if text.strip() else 'is empty'}")
+    if model is not None and known and CONSTANT in known:
+        # Gurobi's LP files hold the objective's constant as this variable, and its solutions leave it out.
+        column = model.index(CONSTANT)
+        if model.lower[column] == model.upper[column] == 1:
+            values.setdefault(CONSTANT, Fraction(1))
     return SolutionFile(values, claim)
 
 
-def _is_range_slack(name: str, rows: set[str]) -> bool:
-    """Gurobi gives each row with two sides a variable of its own, and lists it with the others."""
+def _is_solvers_own(name: str, value: Fraction, rows: set[str], has_indicators: bool) -> bool:
+    """Whether a solver added it: for the objective's constant, an indicator, or a row with two sides."""
+    if (name.rstrip("_") == CONSTANT and value == 1) or (has_indicators and name.startswith("indslack_")):
+        return True
     found = re.fullmatch(r"(?:MPS_)?Rg(.+)", name)
     return found is not None and (found[1] in rows or unescape(found[1]) in rows)
 
@@ -202,6 +212,8 @@ def _from_highs_table(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
 
 def _from_cbc(lines: Iterator[tuple[int, str]]) -> Iterator[_Entry]:
     number, line = next(lines)
+    if _CBC_FAILURE.search(line):  # CBC then lists the last point of the relaxation
+        raise Malformed(number, f"{_NO_SOLUTION}: {quoted(line.partition(' - objective')[0])}")
     yield _Entry(number, None, line.split()[-1])
     entries: list[_Entry] = []
     last, restarts = -1, 0
@@ -236,23 +248,35 @@ def _from_cplex(text: str) -> Iterator[_Entry]:
         number += piece.count("\n")
 
 
+def _gurobi_entry(entry: dict[str, Any]) -> tuple[str, str]:
+    name = entry["VarName"] if "VarName" in entry else entry["VTag"]
+    return name if isinstance(name, str) else name[0], entry["X"]
+
+
 def _from_json(text: str) -> Iterator[_Entry]:
     """The `--json` file of `bnc solve`, or Gurobi's JSON solution."""
     try:
         content = json.loads(text, parse_float=str, parse_int=str)
         if "SolutionInfo" in content:
             claim, variables = content["SolutionInfo"].get("ObjVal"), content.get("Vars")
-            values = None if variables is None else {entry["VarName"]: entry["X"] for entry in variables}
+            values = None if variables is None else dict(map(_gurobi_entry, variables))
         else:
             claim, values = content.get("objective"), content["solution"]
         if values is None:
             raise Malformed(0, _NO_SOLUTION)
+        if "SolutionInfo" in content and any("VarName" not in entry for entry in variables):
+            warnings.warn(
+                "the solution names its variables by VTag, so each tag is taken as a name; Gurobi then "
+                "leaves out the variables without a tag, which count as zero. Its .sol files list them all",
+                Notice,
+                stacklevel=1,
+            )
         yield _Entry(0, None, str(claim))
         for name, value in values.items():
             yield _Entry(0, str(name), str(value))
     except json.JSONDecodeError as error:
         raise Malformed(error.lineno, f"this is not valid JSON: {error.msg}") from None
-    except (KeyError, TypeError, AttributeError, RecursionError):
+    except (KeyError, TypeError, AttributeError, IndexError, RecursionError):
         raise Malformed(
             0, "this JSON is neither the result of `bnc solve` nor a solution of Gurobi"
         ) from None

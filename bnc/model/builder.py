@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import numbers
 import warnings
-from array import array
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, overload
 
 import numpy as np
 
 from bnc.errors import InputError, Notice
-from bnc.model.arrays import ConstraintArray, ExpressionArray, Numbers, VariableList, Variables
+from bnc.model.arrays import ConstraintArray, ExpressionArray, Numbers, VariableList, Variables, as_array
 from bnc.model.expressions import Comparison, Expression, Linear, Variable
 from bnc.model.forms import pointers_of
-from bnc.model.matrices import MatrixReadings
+from bnc.model.logic import Indicators, Logic, SpecialOrderedSet
 from bnc.model.model import Model
-from bnc.model.readings import Number, Readings, number, written
-from exactlp.rationals import Indices, data_float
+from bnc.model.readings import Readings, number
+from bnc.model.row_store import GrowingVector, RowStore, entry_names, limits, require_reachable, unused
+from exactlp.rationals import Indices
 
 #: The most variables that arrays may bring a builder to: each takes about 200 bytes.
 MAX_VARIABLES = 50_000_000
-_UNREACHABLE = "no number can meet a lower limit of +infinity or an upper limit of -infinity"
 
 
 class ModelBuilder:
@@ -38,31 +36,39 @@ class ModelBuilder:
         self._namespace = Variables()
         self._names = self._namespace.names
         self._taken: set[str] = set()
-        self._lower, self._upper = _GrowingVector(), _GrowingVector()
+        self._lower, self._upper = GrowingVector(), GrowingVector()
         self._integer: list[bool] = []
-        self._row_names: dict[str, int] = {}
-        self._row_lower, self._row_upper = _GrowingVector(), _GrowingVector()
-        self._row_lengths: list[int] = []
-        self._columns = array("i")
-        self._coefficients = _GrowingVector()
+        self._semicontinuous: list[bool] = []
+        row_names: set[str] = set()
+        self._rows, self._indicator_rows = RowStore("r", row_names), RowStore("if", row_names)
+        #: The binary variable of each indicator, and the value at which its row must hold.
+        self._conditions: list[tuple[int, int]] = []
+        self._sets: list[SpecialOrderedSet] = []
         self._objective = Expression(self._namespace, [])
         self._maximize = False
 
     def variable(
-        self, name: str | None = None, *, lower: Any = 0, upper: Any = math.inf, integer: bool = False
+        self,
+        name: str | None = None,
+        *,
+        lower: Any = 0,
+        upper: Any = math.inf,
+        integer: bool = False,
+        semicontinuous: bool = False,
     ) -> Variable:
-        """A new variable. A bound of None is no bound."""
-        name = _unused(f"x{len(self._names)}", self._taken) if name is None else name
+        """A new variable. A bound of None is no bound. A semi-continuous one is zero or within its bounds."""
+        name = unused(f"x{len(self._names)}", self._taken) if name is None else name
         if not isinstance(name, str):
             raise InputError(f"a variable's name must be a string, not {name!r}")
         if name in self._taken:
             raise InputError(f"two variables are named {name!r}")
-        lower, upper = _limits(f"the variable {name!r}", lower, upper)
+        lower, upper = limits(f"the variable {name!r}", lower, upper)
         self._taken.add(name)
         self._names.append(name)
         self._lower.append(lower)
         self._upper.append(upper)
         self._integer.append(bool(integer))
+        self._semicontinuous.append(bool(semicontinuous))
         return self._namespace.variable(len(self._names) - 1)
 
     def binary(self, name: str | None = None) -> Variable:
@@ -70,11 +76,18 @@ class ModelBuilder:
         return self.variable(name, upper=1, integer=True)
 
     def array(
-        self, name: str, shape: Any, *, lower: Any = 0, upper: Any = math.inf, integer: Any = False
+        self,
+        name: str,
+        shape: Any,
+        *,
+        lower: Any = 0,
+        upper: Any = math.inf,
+        integer: Any = False,
+        semicontinuous: Any = False,
     ) -> ExpressionArray:
         """An array of new variables, named as in `name(2,0)`, which indexes and broadcasts as NumPy's do.
 
-        `shape` is a count or a tuple of counts. The bounds and `integer` are broadcast to it.
+        `shape` is a count or a tuple of counts. The bounds and the flags are broadcast to it.
         """
         counts = tuple(shape) if isinstance(shape, tuple | list) else (shape,)
         if not counts or not all(isinstance(count, int | np.integer) and count >= 0 for count in counts):
@@ -86,33 +99,56 @@ class ModelBuilder:
             raise InputError(
                 f"the array {name!r} of shape {counts} is past the limit of {MAX_VARIABLES:,} variables"
             )
-        names = _entry_names(name, counts)
-        if not self._taken.isdisjoint(names):
-            raise InputError(f"two variables are named {next(n for n in names if n in self._taken)!r}")
+        names = entry_names("variables", name, counts, self._taken)
         low = _spread(f"lower of the array {name!r}", -math.inf if lower is None else lower, counts)
         high = _spread(f"upper of the array {name!r}", math.inf if upper is None else upper, counts)
         flags = _spread(f"integer of the array {name!r}", integer, counts).written.floats != 0
-        _require_reachable(f"the array {name!r}", low, high)
+        may_be_zero = (
+            _spread(f"semicontinuous of the array {name!r}", semicontinuous, counts).written.floats != 0
+        )
+        require_reachable(f"the array {name!r}", low, high)
         positions = len(self._names) + np.arange(len(names)).reshape(counts)
         self._taken.update(names)
         self._names.extend(names)
         self._lower.add_block(low)
         self._upper.add_block(high)
         self._integer.extend(flags.tolist())
+        self._semicontinuous.extend(may_be_zero.tolist())
         return ExpressionArray(self._namespace, positions)
 
     @overload
     def variables(
-        self, name: str, keys: int, *, lower: Any = ..., upper: Any = ..., integer: bool = ...
+        self,
+        name: str,
+        keys: int,
+        *,
+        lower: Any = ...,
+        upper: Any = ...,
+        integer: bool = ...,
+        semicontinuous: bool = ...,
     ) -> list[Variable]: ...
 
     @overload
     def variables(
-        self, name: str, keys: Iterable[Hashable], *, lower: Any = ..., upper: Any = ..., integer: bool = ...
+        self,
+        name: str,
+        keys: Iterable[Hashable],
+        *,
+        lower: Any = ...,
+        upper: Any = ...,
+        integer: bool = ...,
+        semicontinuous: bool = ...,
     ) -> dict[Any, Variable]: ...
 
     def variables(
-        self, name: str, keys: Any, *, lower: Any = 0, upper: Any = math.inf, integer: bool = False
+        self,
+        name: str,
+        keys: Any,
+        *,
+        lower: Any = 0,
+        upper: Any = math.inf,
+        integer: bool = False,
+        semicontinuous: bool = False,
     ) -> list[Variable] | dict[Any, Variable]:
         """A list of `keys` variables, or a dict with one for each key, named as in `name(3,a)`.
 
@@ -132,7 +168,9 @@ class ModelBuilder:
             keys, _each("lower", lower, keys), _each("upper", upper, keys), strict=True
         ):
             label = ",".join(map(str, key)) if isinstance(key, tuple) else key
-            made[key] = self.variable(f"{name}({label})", lower=low, upper=high, integer=integer)
+            made[key] = self.variable(
+                f"{name}({label})", lower=low, upper=high, integer=integer, semicontinuous=semicontinuous
+            )
         return VariableList(made.values()) if counted else made
 
     @overload
@@ -163,24 +201,8 @@ class ModelBuilder:
             return [self.add(each, name and f"{name}({k})") for k, each in enumerate(constraint)]
         self._require_constraint(constraint)
         if isinstance(constraint, ConstraintArray):
-            return self._add_rows(constraint, name)
-        expression, row = constraint.expression, len(self._row_lengths)
-        if name in self._row_names:
-            raise InputError(f"two rows are named {name!r}")
-        lower, upper = _limits(f"the row {row if name is None else name!r}", *constraint.sides())
-        if expression.has_blocks:
-            self._add_terms(*(terms := expression.flat()))
-            self._row_lengths.append(len(terms[0]))
-        else:
-            merged = expression.merged()
-            self._columns.extend(merged)
-            self._coefficients.extend(merged.values())
-            self._row_lengths.append(len(merged))
-        if name is not None:
-            self._row_names[name] = row
-        self._row_lower.append(lower)
-        self._row_upper.append(upper)
-        return row
+            return self._rows.add_array(constraint, name)
+        return self._rows.add(constraint, name)
 
     def _require_constraint(self, constraint: Any) -> None:
         if isinstance(constraint, bool) or getattr(constraint, "dtype", None) == np.bool_:
@@ -191,24 +213,67 @@ class ModelBuilder:
             raise InputError(f"a row is a comparison such as `x + y <= 1`, not {constraint!r}")
         self._own(constraint.expression)
 
-    def _add_rows(self, constraints: ConstraintArray, name: str | None) -> Indices:
-        forms, lower, upper = constraints.rows()
-        rows = len(self._row_lengths) + np.arange(forms.size)
-        _require_reachable("an array of rows" if name is None else f"the rows {name!r}", lower, upper)
-        if name is not None:
-            names = _entry_names(name, constraints.shape)
-            if not self._row_names.keys().isdisjoint(names):
-                raise InputError(f"two rows are named {next(n for n in names if n in self._row_names)!r}")
-            self._row_names.update(zip(names, rows.tolist(), strict=True))
-        self._add_terms(forms.columns, forms.coefficients)
-        self._row_lengths.extend(forms.lengths.tolist())
-        self._row_lower.add_block(lower)
-        self._row_upper.add_block(upper)
-        return rows.reshape(constraints.shape)
+    def add_indicator(self, binary: Any, constraint: Any, name: str | None = None) -> None:
+        """Demand a constraint only where a binary `z` is 1; or where it is 0, given as `1 - z` or `z == 0`.
 
-    def _add_terms(self, columns: Indices, coefficients: Readings) -> None:
-        self._columns.frombytes(columns.astype(np.intc).tobytes())
-        self._coefficients.add_block(coefficients)
+        For an array of constraints, `binary` may be an array too, which is broadcast to its shape.
+        """
+        self._require_constraint(constraint)
+        shape = constraint.shape if isinstance(constraint, ConstraintArray) else ()
+        columns, values = self._condition(binary, shape)
+        if isinstance(constraint, ConstraintArray):
+            self._indicator_rows.add_array(constraint, name)
+        else:
+            self._indicator_rows.add(constraint, name)
+        self._conditions += zip(columns.tolist(), values.tolist(), strict=True)
+
+    def _condition(self, given: Any, shape: tuple[int, ...]) -> tuple[Indices, Indices]:
+        """For each entry, the variable and its value at which `given` is 1, or true."""
+        if isinstance(given, Variable):
+            return np.full(math.prod(shape), self._own(given).index), np.ones(
+                math.prod(shape), dtype=np.int64
+            )
+        wrong = InputError(
+            f"an indicator's condition is a binary `z`, `1 - z`, `z == 1` or `z == 0`, not {given!r}"
+        )
+        if not isinstance(given, Linear | Comparison | list):
+            raise wrong
+        array = as_array(given.expression if isinstance(given, Comparison) else given, self._namespace)
+        target: Any = 1
+        if isinstance(given, Comparison):
+            lower, target = (
+                Readings.of(s if isinstance(s, Readings) else [s]).written.floats
+                for s in (given.lower, given.upper)
+            )
+            if (lower != target).any():
+                raise wrong
+            target = target.reshape(array.shape)
+        try:
+            forms = as_array(array - target, self._namespace).forms(shape)
+        except ValueError:
+            raise InputError(
+                f"an indicator's binaries of shape {array.shape} do not broadcast to its constraints' {shape}"
+            ) from None
+        if (forms.lengths != 1).any() or (np.abs(forms.coefficients.written.floats) != 1).any():
+            raise wrong
+        values = -forms.constants.written.floats * forms.coefficients.written.floats
+        if not np.isin(values, (0, 1)).all():
+            raise wrong
+        return forms.columns, values.astype(np.int64)
+
+    def add_sos(self, variables: Any, kind: int = 1, *, weights: Any = None, name: str | None = None) -> None:
+        """Add a special ordered set: of its variables, at most one is nonzero, or for kind 2, two neighbours.
+
+        They are in the order given, or in that of their `weights`.
+        """
+        name = f"sos{len(self._sets)}" if name is None else name
+        members = list(variables.values() if isinstance(variables, Mapping) else variables)
+        if not all(isinstance(member, Variable) for member in members):
+            raise InputError(f"the SOS {name!r} takes a flat list or array of variables, and no expressions")
+        order = range(len(members)) if weights is None else Numbers.of(list(weights)).values.written.tolist()
+        self._sets.append(
+            SpecialOrderedSet.of(kind, [self._own(member).index for member in members], order, name)
+        )
 
     def minimize(self, objective: Any) -> None:
         """Set the objective, which may hold a constant."""
@@ -220,29 +285,31 @@ class ModelBuilder:
 
     def build(self) -> Model:
         """The model as it stands. The builder can go on, and build again."""
-        shape = (len(self._row_lengths), len(self._names))
+        size = len(self._names)
         columns, costs = self._objective.flat()
         order = np.argsort(columns, kind="stable")
-        cost = costs.take(order).sum_groups(pointers_of(np.bincount(columns, minlength=shape[1])))
-        rows = np.repeat(np.arange(shape[0]), self._row_lengths)
-        given = {row: name for name, row in self._row_names.items()}
-        names = [
-            given[row] if row in given else _unused(f"r{row}", self._row_names) for row in range(shape[0])
-        ]
+        cost = costs.take(order).sum_groups(pointers_of(np.bincount(columns, minlength=size)))
+        rows, conditional, indicators = self._rows, self._indicator_rows, None
+        if len(conditional):
+            binaries, values = np.array(self._conditions).T
+            sides = conditional.lower.whole(), conditional.upper.whole()
+            indicators = Indicators(binaries, values, conditional.matrix(size), *sides, conditional.names())
         return Model(
             cost,
-            MatrixReadings.from_entries(shape, rows, np.array(self._columns), self._coefficients.whole()),
-            self._row_lower.whole(),
-            self._row_upper.whole(),
+            rows.matrix(size),
+            rows.lower.whole(),
+            rows.upper.whole(),
             lower=self._lower.whole(),
             upper=self._upper.whole(),
             integer=np.array(self._integer, dtype=bool),
+            semicontinuous=np.array(self._semicontinuous, dtype=bool),
             maximize=self._maximize,
             offset=self._objective.constant,
             variable_names=self._names,
-            row_names=names,
+            row_names=rows.names(),
             name=self.name,
             namespace=self._namespace,
+            logic=Logic(indicators, tuple(self._sets)),
         )
 
     def _own(self, expression: Any) -> Any:
@@ -263,38 +330,7 @@ class ModelBuilder:
         return self._own(objective)
 
     def __repr__(self) -> str:
-        return f"<ModelBuilder {self.name!r}: {len(self._names)} variables, {len(self._row_lengths)} rows>"
-
-
-class _GrowingVector:
-    """Numbers that come one by one, or as blocks that stay arrays."""
-
-    def __init__(self) -> None:
-        self._singles: list[Number] = []
-        self._blocks: list[tuple[int, Readings]] = []
-
-    def append(self, value: Number) -> None:
-        self._singles.append(value)
-
-    def extend(self, values: Iterable[Number]) -> None:
-        self._singles.extend(values)
-
-    def add_block(self, block: Readings) -> None:
-        self._blocks.append((len(self._singles), block))
-
-    def whole(self) -> Readings:
-        singles, parts, start = Readings.given(self._singles), [], 0
-        for end, block in self._blocks:
-            parts += [singles.take(slice(start, end)), block] if end > start else [block]
-            start = end
-        return Readings.concatenate([*parts, singles.take(slice(start, None))])
-
-
-def _entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    if not isinstance(name, str):
-        raise InputError(f"a name must be a string, not {name!r}")
-    labels = itertools.product(*(map(str, range(count)) for count in shape))
-    return [f"{name}({label})" for label in map(",".join, labels)]
+        return f"<ModelBuilder {self.name!r}: {len(self._names)} variables, {len(self._rows)} rows>"
 
 
 def _spread(what: str, given: Any, shape: tuple[int, ...]) -> Readings:
@@ -308,28 +344,6 @@ def _spread(what: str, given: Any, shape: tuple[int, ...]) -> Readings:
         raise InputError(
             f"{what} has the shape {values.shape}, which does not broadcast to {shape}"
         ) from None
-
-
-def _require_reachable(what: str, lower: Readings, upper: Readings) -> None:
-    if (lower.written.floats == math.inf).any() or (upper.written.floats == -math.inf).any():
-        raise InputError(f"{what}: {_UNREACHABLE}")
-
-
-def _unused(name: str, taken: set[str] | dict[str, int]) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
-def _limits(what: str, lower: Any, upper: Any) -> tuple[Number, Number]:
-    try:
-        lower = -math.inf if lower is None else number(lower, infinite=True)
-        upper = math.inf if upper is None else number(upper, infinite=True)
-        if data_float(written(lower)) == math.inf or data_float(written(upper)) == -math.inf:
-            raise ValueError(_UNREACHABLE)
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{what}: {error}") from None
-    return lower, upper
 
 
 def _each(what: str, bound: Any, keys: list[Any]) -> list[Any]:

@@ -15,14 +15,19 @@ from gmpy2 import mpq
 import exactlp
 from bnc.errors import InputError
 from bnc.io.solutions import parse_solution
+from bnc.model.linearisation import Linearisation, heaviest_window
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST, number, written
 from exactlp import Deadline, Rationals
-from exactlp.rationals import Rational, fraction
+from exactlp.rationals import Rational, fraction, nearest_float
 
 
 class Violation(NamedTuple):
-    """`kind` is "row", "bound" or "integrality"; `value` misses the side, bound or integer `limit`."""
+    """A constraint whose `value` misses its nearest `limit`.
+
+    `kind` is "row", "bound", "integrality", "indicator", "sos" or "semicontinuous". The value of an SOS is
+    that of its largest variable which should be zero.
+    """
 
     kind: str
     name: str
@@ -38,8 +43,10 @@ class Violation(NamedTuple):
 class SolutionCheck:
     """What `check_solution` found."""
 
-    #: Rows, then bounds, then integrality; within each kind, the largest first.
+    #: Rows, bounds, integrality, and then the logical constraints; within each kind, the largest first.
     violations: tuple[Violation, ...]
+    #: Those that a `feasibility_tolerance` excuses, which are not among `violations`.
+    tolerated: tuple[Violation, ...] = ()
     #: The exact objective of the point as it was given.
     objective: Fraction
     #: The objective that a solution file states.
@@ -68,6 +75,7 @@ def check_solution(
     repair: bool = False,
     time_limit: float | None = None,
     floats: str | None = None,
+    feasibility_tolerance: float = 0.0,
 ) -> SolutionCheck:
     """Judge a solution file, a vector, or values by name (a name left out is zero).
 
@@ -76,24 +84,33 @@ def check_solution(
 
     `floats` chooses the reading of the model's numbers. None takes them as meant, unless the solution
     is one of the model as written. The solution's own numbers are always taken as written.
+
+    `feasibility_tolerance` excuses the small violations that it allows a search. A repair is still exact.
     """
+    if not 0 <= feasibility_tolerance < 1:
+        raise InputError(
+            f"feasibility_tolerance must be at least 0 and below 1, not {feasibility_tolerance!r}"
+        )
     claim = None
     if isinstance(solution, str | os.PathLike):
         solution, claim = parse_solution(solution, model)
     point = _exact_point(model, solution)
     given, floats = model, floats or _fitting_reading(model, point, claim)
     model = given.reading(floats)
-    violations = _violations(model, point)
+    found = _violations(model, point)
+    tolerated = _tolerated(model, found, feasibility_tolerance)
+    violations = tuple(violation for violation in found if violation not in tolerated)
     status, repaired = "unneeded", None
-    if violations or repair:
+    if found or repair:
         status, repaired = _complete(model, point, Deadline(time_limit))
-        if repaired is None and not violations:
+        if repaired is None and not found:
             repaired = point
         if repaired is not None and _violations(model, repaired):
             raise RuntimeError("the exact LP solver returned a point that is not feasible")
-    completable = repaired is not None or not violations
+    completable = repaired is not None or not found
     return SolutionCheck(
         violations=violations,
+        tolerated=tuple(violation for violation in found if violation in tolerated),
         objective=_objective(model, point),
         claimed_objective=claim,
         completable=None if status == "stopped" and not completable else completable,
@@ -105,6 +122,23 @@ def check_solution(
         floats=floats,
         reading_matters=given.is_ambiguous,
     )
+
+
+def _tolerated(model: Model, violations: tuple[Violation, ...], tolerance: float) -> set[Violation]:
+    """A row may miss by its allowance, and anything else by the tolerance times its limit, or times 1."""
+    if not (tolerance and violations):
+        return set()
+    from bnc.tolerance import allowances  # here, as it loads numba
+
+    room = dict(zip(model.row_names, allowances(model, tolerance).tolist(), strict=True))
+
+    def holds(found: Violation) -> bool:
+        limit = nearest_float(found.limit)
+        scale = 1.0 if found.kind == "integrality" else max(1.0, abs(limit))
+        allowed = room[found.name] if found.kind == "row" else tolerance * scale
+        return limit - allowed <= found.value <= limit + allowed  # in doubles, as the search widens its rows
+
+    return set(filter(holds, violations))
 
 
 def _fitting_reading(model: Model, point: list[Rational], claim: Fraction | None) -> str:
@@ -120,8 +154,8 @@ def _exact_point(model: Model, solution: Any) -> list[Rational]:
     """Unlike `Model.point`, this takes a solver's noise of any smallness, such as 1e-310."""
     if isinstance(solution, Mapping):
         entries: Any = [0] * model.num_variables
-        for name, value in solution.items():
-            entries[model.index(name)] = value
+        for column, value in model.entries(solution):
+            entries[column] = value
     else:
         entries = solution.tolist() if hasattr(solution, "tolist") else solution
     if not isinstance(entries, Sequence) or len(entries) != model.num_variables:
@@ -161,8 +195,38 @@ def _violations(model: Model, point: list[Rational]) -> tuple[Violation, ...]:
             for column in np.flatnonzero(model.integer).tolist()
             if point[column].denominator != 1
         ),
+        _broken_indicators(model, point),
+        _broken_sets(model, point),
+        _below_threshold(model, point),
     )
     return tuple(found for kind in kinds for found in sorted(kind, key=lambda violation: -violation.size))
+
+
+def _broken_indicators(model: Model, point: list[Rational]) -> Iterator[Violation]:
+    if rows := model.logic.indicators:
+        conditions = zip(rows.binaries.tolist(), rows.values.tolist(), strict=True)
+        on = np.flatnonzero([_nearest_integer(point[binary]) == value for binary, value in conditions])
+        activities, names = rows.matrix.written.take_rows(on).dot(point), [rows.names[k] for k in on]
+        yield from _outside(
+            "indicator", names, activities, rows.lower.written.take(on), rows.upper.written.take(on)
+        )
+
+
+def _broken_sets(model: Model, point: list[Rational]) -> Iterator[Violation]:
+    for ordered in model.logic.sets:
+        start, values = heaviest_window(ordered, point), [point[column] for column in ordered.columns]
+        if largest := max(values[:start] + values[start + ordered.kind :], key=abs, default=0):
+            yield Violation("sos", ordered.name, fraction(largest), Fraction(0))
+
+
+def _below_threshold(model: Model, point: list[Rational]) -> Iterator[Violation]:
+    if semi := model.logic.semicontinuous:
+        for column, threshold in zip(semi.columns.tolist(), semi.thresholds.written.tolist(), strict=True):
+            if 0 != (share := point[column] / threshold) < 1:
+                nearest = fraction(threshold * int(2 * share >= 1))
+                yield Violation(
+                    "semicontinuous", model.variable_names[column], fraction(point[column]), nearest
+                )
 
 
 def _outside(
@@ -176,8 +240,21 @@ def _outside(
 
 
 def _complete(model: Model, point: list[Rational], deadline: Deadline) -> tuple[str, list[Rational] | None]:
-    """The status of the LP that the rounded integers leave, and a feasible point of it if there is one."""
+    """The status of the LP that the rounded integers leave, and a feasible point of it if there is one.
+
+    Which variables of an SOS may be nonzero, and which semi-continuous ones are, counts among the integers.
+    """
+    size, switched = model.num_variables, None
+    if model.logic:
+        linearisation = Linearisation(model)
+        model, point = linearisation.applied_to(model), linearisation.completed(point)
+        switched = linearisation.bounds_given(np.array([nearest_float(value) for value in point]))
     lower, upper = model.exact.lower.tolist(), model.exact.upper.tolist()
+    if switched is not None:
+        lower, upper = (
+            list(map(max, lower, switched[0].tolist())),
+            list(map(min, upper, switched[1].tolist())),
+        )
     for column in np.flatnonzero(model.integer).tolist():
         value = _nearest_integer(point[column])
         if not lower[column] <= value <= upper[column]:
@@ -185,4 +262,7 @@ def _complete(model: Model, point: list[Rational], deadline: Deadline) -> tuple[
         lower[column] = upper[column] = value
     program = dataclasses.replace(model.relaxation(), lower=Rationals.of(lower), upper=Rationals.of(upper))
     solution = exactlp.solve(program, deadline=deadline)
-    return solution.status, solution.x if solution.status in ("optimal", "unbounded") else None
+    return solution.status, solution.x[:size] if solution.x is not None and solution.status in (
+        "optimal",
+        "unbounded",
+    ) else None

@@ -71,8 +71,11 @@ def _differences(model: Model) -> Iterator[tuple[bool, int, str, Rational, Ratio
     data = model.readings
     equality = data.row_lower.written.floats == data.row_upper.written.floats
     fixed = data.lower.written.floats == data.upper.written.floats
-    for name, place in _PLACES.items():
-        vector: Readings = data.matrix.values if name == "matrix" else getattr(data, name)
+    others = {"the objective's constant": data.offset, **data.logic.vectors()}
+    for name, place in (_PLACES | dict.fromkeys(others, "")).items():
+        vector: Readings = (
+            data.matrix.values if name == "matrix" else getattr(data, name) if place else others[name]
+        )
         differing = vector.differing()
         if name.endswith("upper"):  # the one number of an equality counts once
             differing &= ~(fixed if name == "upper" else equality)
@@ -81,13 +84,6 @@ def _differences(model: Model) -> Iterator[tuple[bool, int, str, Rational, Ratio
             if len(positions):
                 first = int(positions[0])
                 owner = data.matrix.written.entry_rows()[first] if name == "matrix" else first
-                label = (model.row_names if "row" in place else model.variable_names)[owner]
-                yield (
-                    infinite,
-                    len(positions),
-                    place.format(label),
-                    vector.written[first],
-                    vector.meant[first],
-                )
-    if data.offset.differing()[0]:
-        yield False, 1, "the objective's constant", data.offset.written[0], data.offset.meant[0]
+                names = model.row_names if "row" in place else model.variable_names
+                where = place.format(names[owner]) if place else name
+                yield infinite, len(positions), where, vector.written[first], vector.meant[first]

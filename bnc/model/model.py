@@ -6,7 +6,7 @@ import copy
 import hashlib
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,9 +17,10 @@ from scipy import sparse
 from bnc.errors import InputError
 from bnc.model.arrays import ExpressionArray, Numbers
 from bnc.model.expressions import Comparison, Linear, Namespace, Variable
+from bnc.model.logic import Indicators, Logic, with_zero
 from bnc.model.matrices import MatrixReadings
 from bnc.model.readings import EXACT, SIMPLEST, Readings, require_reading, written
-from bnc.model.values import ByVariable
+from bnc.model.values import ByVariable, positions_of
 from exactlp import Program, Rationals
 from exactlp.rationals import Flags, Floats, fraction
 
@@ -34,12 +35,14 @@ class ModelReadings(NamedTuple):
     lower: Readings
     upper: Readings
     offset: Readings
+    logic: Logic
 
     def reading(self, floats: str) -> dict[str, Any]:
         return {name: part.reading(floats) for name, part in self._asdict().items()}
 
     def vectors(self) -> list[Readings]:
-        return [part.values if isinstance(part, MatrixReadings) else part for part in self]
+        plain = [self.cost, self.matrix.values, self.row_lower, self.row_upper, self.lower, self.upper]
+        return [*plain, self.offset, *self.logic.vectors().values()]
 
     def has_doubles(self) -> bool:
         """Whether some number is a double that stands for another, finite number."""
@@ -56,6 +59,9 @@ class Model:
     vector. A model never changes. `exact` holds the data as written, with the cost as given; the
     attributes of the same names on the model are the nearest doubles. By default a solve works on
     `reading("simplest")`, in which the double 0.1 is 1/10. A builder passes its variables as `namespace`.
+
+    A variable flagged `semicontinuous` may also be zero, and the model's bounds then include zero. `logic`
+    holds its threshold, with the indicators and SOS that a builder or a file gave.
     """
 
     #: How the doubles in plug-ins' expressions are read: "exact" only in a model from `reading("exact")`.
@@ -72,34 +78,50 @@ class Model:
         lower: Any = 0,
         upper: Any = math.inf,
         integer: Any = False,
+        semicontinuous: Any = False,
         maximize: bool = False,
         offset: Any = 0,
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
         name: str = "model",
         namespace: Namespace | None = None,
+        logic: Logic | None = None,
     ) -> None:
         costs = _vector("cost", cost, None)
         columns = len(costs)
         rows = _matrix(matrix, columns)
+        thresholds, lower, upper = with_zero(
+            _flags("semicontinuous", semicontinuous, columns),
+            _vector("lower", lower, columns, never=math.inf),
+            _vector("upper", upper, columns, never=-math.inf),
+        )
+        self.logic = logic = logic or Logic()
+        if thresholds:
+            if logic.semicontinuous:
+                raise InputError("semicontinuous: the model has semi-continuous variables already")
+            self.logic = logic._replace(semicontinuous=thresholds)
         self.readings = ModelReadings(
             costs,
             rows,
             _vector("row_lower", row_lower, rows.shape[0], never=math.inf),
             _vector("row_upper", row_upper, rows.shape[0], never=-math.inf),
-            _vector("lower", lower, columns, never=math.inf),
-            _vector("upper", upper, columns, never=-math.inf),
+            lower,
+            upper,
             _offset(offset),
+            self.logic,
         )
         as_written = self.readings.reading(EXACT)
         self.offset: Fraction = fraction(as_written.pop("offset")[0])
+        del as_written["logic"]
         self.exact = Program(**as_written)
-        self.integer: Flags = _flags(integer, columns)
+        self.integer: Flags = _flags("integer", integer, columns)
         self.maximize = bool(maximize)
         self.name = name
         self.namespace = namespace
         self._variable_names = _names("variable", variable_names, columns)
         self._row_names = _names("row", row_names, rows.shape[0])
+        if self.logic:
+            self.logic.require_fit(self.integer & (self.lower >= 0) & (self.upper <= 1), self.variable_names)
 
     @classmethod
     def from_milp(
@@ -123,6 +145,11 @@ class Model:
         if bounds is None:
             bounds = (0, math.inf)
         lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+        kinds = np.asarray(0 if integrality is None else integrality)
+        if not np.isin(kinds, (0, 1, 2, 3)).all():
+            raise InputError(
+                "integrality takes 0, 1, 2 (semi-continuous) or 3 (semi-integer) for each variable"
+            )
         return cls(
             costs,
             MatrixReadings.stack(blocks),
@@ -130,7 +157,8 @@ class Model:
             Readings.concatenate(highs),
             lower=lower,
             upper=upper,
-            integer=False if integrality is None else integrality,
+            integer=kinds % 2 == 1,
+            semicontinuous=kinds >= 2,
         )
 
     def replace(self, **changes: Any) -> Model:
@@ -146,6 +174,30 @@ class Model:
         changed = Model(**(arguments | changes))
         changed.floats = self.floats
         return changed
+
+    def with_indicators(self, rows: Any, binaries: Any, values: Any = 1) -> Model:
+        """A copy in which row `rows[k]` must hold only where the variable `binaries[k]` is `values[k]`."""
+        rows, binaries, values = np.broadcast_arrays(
+            *(np.array(positions_of(a), np.int64, ndmin=1) for a in (rows, binaries, values))
+        )
+        kept = np.setdiff1d(np.arange(self.num_rows), rows)
+        if (
+            self.logic.indicators
+            or len(kept) + rows.size != self.num_rows
+            or not np.isin(values, (0, 1)).all()
+        ):
+            raise InputError(
+                "indicators take distinct rows and the values 0 or 1, in a model that has none yet"
+            )
+        data, names = self.readings, self.row_names
+
+        def part(at: Any) -> tuple[Any, ...]:
+            sides = data.row_lower.take(at), data.row_upper.take(at)
+            return data.matrix.take_rows(at), *sides, tuple(names[row] for row in at.tolist())
+
+        indicators = Indicators(binaries, values, *part(rows)) if len(rows) else None
+        plain = dict(zip(("matrix", "row_lower", "row_upper", "row_names"), part(kept), strict=True))
+        return self.replace(**plain, logic=self.logic._replace(indicators=indicators))
 
     def reading(self, floats: str) -> Model:
         """The model with its numbers as meant ("simplest") or as written ("exact"), and no other reading.
@@ -164,8 +216,13 @@ class Model:
         """Whether some number's two readings differ."""
         return any(vector.differing().any() for vector in self.readings.vectors())
 
+    def refuse_logic(self, who: str) -> None:
+        """Raise `InputError` if the model has logical constraints, which `who` does not handle."""
+        if self.logic:
+            raise InputError(f"{who} does not handle {self.logic}, which the model {self.name!r} has")
+
     def relaxation(self) -> Program:
-        """The LP relaxation for `exactlp`, which minimises: a maximised cost is negated. No offset."""
+        """The LP relaxation for `exactlp`: a maximised cost is negated. No offset, and no logic."""
         e = self.exact
         return Program(
             -e.cost if self.maximize else e.cost, e.matrix, e.row_lower, e.row_upper, e.lower, e.upper
@@ -243,6 +300,13 @@ class Model:
         """A view of a vector that lists and arrays of variables can index, if the model has a builder."""
         return vector if self.namespace is None else vector.view(ByVariable)
 
+    def entries(self, values: Mapping[Any, Any]) -> Iterator[tuple[int, Any]]:
+        """The positions and values in a dict whose keys are names, positions, variables or arrays of them."""
+        for column, value in (entry for item in values.items() for entry in self._entries(*item)):
+            if not 0 <= column < self.num_variables:
+                raise InputError(f"the model has no variable at position {column}")
+            yield column, value
+
     def _entries(self, key: Any, value: Any) -> Iterable[tuple[int, Any]]:
         """The positions and values that one item of a dict sets."""
         key = key if isinstance(key, str) else self.resolve(key)
@@ -258,15 +322,10 @@ class Model:
         return [(self.index(key), value)]
 
     def point(self, values: Mapping[Any, Any] | Sequence[Any] | Floats, floats: str = EXACT) -> Rationals:
-        """Exact values in the variables' order, from a vector or from a dict; what a dict leaves out is zero.
-
-        Its keys are names, positions, variables, or arrays of variables.
-        """
+        """Exact values in the variables' order, from a vector, or a dict that may leave zeros out."""
         if isinstance(values, Mapping):
             entries: list[Any] = [0.0] * self.num_variables
-            for column, value in (entry for item in values.items() for entry in self._entries(*item)):
-                if not 0 <= column < len(entries):
-                    raise InputError(f"the model has no variable at position {column}")
+            for column, value in self.entries(values):
                 entries[column] = written(value) if floats == EXACT else value
             values = entries
         point = _vector("a point", values, None, exactly=floats == EXACT).meant
@@ -279,9 +338,10 @@ class Model:
         """A digest of the data as written, whatever the names."""
         e = self.exact
         digest = hashlib.sha256(f"{e.matrix.shape} {self.maximize} {self.offset}".encode())
-        for pattern in (e.matrix.indptr, e.matrix.indices, self.integer):
+        for pattern in (e.matrix.indptr, e.matrix.indices, self.integer, *self.logic.patterns()):
             digest.update(pattern.astype("<i8").tobytes())
-        for vector in (e.cost, e.matrix.values, e.row_lower, e.row_upper, e.lower, e.upper):
+        logical = (vector.written for vector in self.logic.vectors().values())
+        for vector in (e.cost, e.matrix.values, e.row_lower, e.row_upper, e.lower, e.upper, *logical):
             digest.update((vector.floats + 0.0).astype("<f8").tobytes())
             for position in np.flatnonzero(vector.inexact()).tolist():
                 digest.update(f"{position}={vector[position]};".encode())
@@ -291,7 +351,8 @@ class Model:
         return (
             f"<Model {self.name!r}: {'maximise' if self.maximize else 'minimise'}, "
             f"{self.num_variables} variables ({int(self.integer.sum())} integer), "
-            f"{self.num_rows} rows, {len(self.exact.matrix.values)} nonzeros>"
+            f"{self.num_rows} rows, {len(self.exact.matrix.values)} nonzeros"
+            f"{f', with {self.logic}' if self.logic else ''}>"
         )
 
 
@@ -326,12 +387,12 @@ def _matrix(matrix: Any, columns: int) -> MatrixReadings:
     return rows
 
 
-def _flags(integer: Any, size: int) -> Flags:
-    given = np.asarray(integer)
+def _flags(what: str, values: Any, size: int) -> Flags:
+    given = np.asarray(values)
     if given.ndim > 1 or given.size not in (1, size):
-        raise InputError(f"integer has {given.size} entries, where {size} are needed")
+        raise InputError(f"{what} has {given.size} entries, where {size} are needed")
     if not np.isin(given, (0, 1)).all():
-        raise InputError("integer takes a flag per variable; semi-continuous variables are not supported")
+        raise InputError(f"{what} takes a flag per variable: 0 or 1")
     flags = np.broadcast_to(given, size).astype(bool)
     flags.flags.writeable = False
     return flags

@@ -22,7 +22,7 @@ from bnc.model.values import positions_of
 from bnc.plugins.candidates import CutCandidates
 from bnc.plugins.cuts import Cut, CutBatch, as_cuts
 from bnc.plugins.node import Candidate, Node
-from exactlp.rationals import float_above, float_below
+from exactlp.rationals import Floats, float_above, float_below
 
 
 class Plugin:
@@ -128,6 +128,14 @@ class LazyConstraint(Plugin, abc.ABC):
         Where no row can say it, yield `REJECT`: no solution has these values of the integer variables.
         """
 
+    def implied_bounds(self, x: Floats) -> tuple[Floats, Floats] | None:
+        """Lower and upper bounds on all variables that hold where the integer ones have their values in `x`.
+
+        A candidate's continuous variables are optimised within them. The LP does not know them, so the
+        plug-in should also be a branching rule that `enforces` them.
+        """
+        return None
+
 
 class Heuristic(Plugin, abc.ABC):
     #: False to be asked also where there is no LP point, first of all before the root's LP.
@@ -231,6 +239,9 @@ class Relaxation(Plugin, abc.ABC):
 
 
 class BranchingRule(Plugin, abc.ABC):
+    #: True to be asked also where the LP's point is integral, and where the LP is unbounded along `node.ray`.
+    enforces: bool = False
+
     @abc.abstractmethod
     def branch(self, node: Node) -> int | Sequence[Child] | None:
         """An integer variable to split, or children that cover the node, or None to ask the next rule."""

@@ -152,6 +152,8 @@ class Node(abc.ABC):
     round: int
     #: True while a certificate is written: only then is a cut's `derivation` worth computing.
     wants_derivations: bool = False
+    #: A direction in which the LP is unbounded. Only a branching rule that `enforces` is ever shown one.
+    ray: Floats | None = None
 
     @property
     @abc.abstractmethod

@@ -46,6 +46,8 @@ class ExactSteps:
 
     def check_point(self, node: TreeNode, x: Floats) -> Ending:
         """The LP's point is integral within the tolerance, so it goes to the solution checker."""
+        if ending := self.rules.enforce(node, x):
+            return ending
         known_rows = self._rows_from_checker()
         finding = self.incumbents.judge(Rationals(x), "lp", as_given=False, persist=False)
         if finding is Finding.STOPPED:
@@ -72,7 +74,10 @@ class ExactSteps:
             return self.enumerate(node, None)
         solution = self.exact_lp.solve()
         if solution.status == "unbounded":
-            return End.AGAIN if self.resolve_ray(solution.ray or ()) else End.INFEASIBLE
+            ray = solution.ray or ()
+            longest = max(map(abs, ray))
+            ending = self.rules.enforce(node, ray=np.array([float(step / longest) for step in ray]))
+            return ending or (End.AGAIN if self.resolve_ray(ray) else End.INFEASIBLE)
         if solution.status != "optimal":
             return End.STOPPED if solution.status == "stopped" else End.INFEASIBLE
         assert solution.x is not None
@@ -91,7 +96,7 @@ class ExactSteps:
         if len(self.incumbents.checker.lazy_cuts) > known_rows:
             self.separation.enforce_lazy_rows(point.floats)
             return End.AGAIN
-        return self.enumerate(node, point.floats)
+        return self.rules.enforce(node, point.floats) or self.enumerate(node, point.floats)
 
     def _prune_at(self, node: TreeNode, value: Rational) -> bool:
         """With an exact bound, which overrules what floating point said."""

@@ -11,6 +11,7 @@ from typing import Any
 
 from bnc.errors import InputError, Notice
 from bnc.heuristics import built_in_heuristics
+from bnc.logical import in_own_variables, linearised
 from bnc.model.model import Model
 from bnc.plugins.kinds import LazyConstraint, Relaxation, is_built_in
 from bnc.plugins.node import Candidate
@@ -67,9 +68,10 @@ def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> 
     inherited = {"seed": int(outer.view.rng.integers(2**31)), "lp_backend": outer.settings.lp_backend}
     settings = Settings.of(inherited | keywords)
     clock = outer.clock.inner(settings.time_limit)
-    result = run(assemble(model, plugins, replace(settings, progress=False), clock), start)
+    (linear,), needed = linearised(model)
+    result = run(assemble(linear, [*plugins, *needed], replace(settings, progress=False), clock), start)
     outer.limits.other_work += result.work
-    return result.incumbent
+    return in_own_variables(result, model).incumbent
 
 
 def run(

@@ -13,10 +13,11 @@ from gmpy2 import lcm, mpz
 
 from bnc.errors import InputError
 from bnc.heuristics import Diving, Rounding
+from bnc.model.model import Model
 from bnc.plugins import kinds
 from bnc.search.build import Problem, Search
 from bnc.search.dispatch.plugin_set import PluginSet
-from bnc.search.numerics.exact_rows import exact_vector
+from bnc.search.numerics.exact_rows import exact_vector, raised_to
 from bnc.search.primal.checker import Finding
 from bnc.search.primal.incumbents import UnboundedError, UncheckedIncumbents
 from bnc.search.tree.queue import TreeNode
@@ -41,11 +42,18 @@ class _OnlyLazy(kinds.LazyConstraint):
     def check(self, candidate: Any) -> Any:
         return self._original.check(candidate)
 
+    def implied_bounds(self, x: Floats) -> tuple[Floats, Floats] | None:
+        return self._original.implied_bounds(x)
+
 
 def _inner_search(
     outer: Search, problem: Problem, separators: list[Any], settings: Settings, is_sub_mip: bool
 ) -> Search:
-    lazies = [_OnlyLazy(caller.plugin) for caller in outer.plugins.of(kinds.LazyConstraint)]
+    # One that enforces itself by branching is needed whole.
+    lazies = [
+        caller.plugin if caller in outer.exact.rules.enforcing else _OnlyLazy(caller.plugin)
+        for caller in outer.plugins.of(kinds.LazyConstraint)
+    ]
     plugins = PluginSet([*lazies, *separators, Rounding(), Diving()], problem.model, settings.seed)
     for stand_in, original in zip(plugins.callers, outer.plugins.of(kinds.LazyConstraint), strict=False):
         stand_in.is_built_in = original.is_built_in
@@ -96,11 +104,19 @@ def resolve_ray(search: Search, ray: Sequence[Rational]) -> bool:
 
     Raises `UnboundedError` if so. False if it is infeasible. True to go on: a lazy constraint has
     blocked the ray with new rows, or a limit is reached.
+
+    With constraints that branching enforces, the ray only holds for the integers' values within the node,
+    and so all this is said of the node.
     """
-    incumbent, model = search.primal.incumbent, search.problem.model
-    point = _any_solution(search) if incumbent is None else incumbent.exact
+    incumbent, model, is_local = search.primal.incumbent, search.problem.model, search.exact.rules.enforcing
+    if incumbent is not None and not is_local:
+        point: Rationals | None = incumbent.exact
+    else:
+        point, is_infeasible = _any_solution(search, _within_node(search) if is_local else model)
+        if is_infeasible and not is_local:
+            search.root.close_all()
     if point is None:
-        return not search.root.is_exhausted
+        return not is_infeasible
     multiple = mpz(1)
     for column in np.flatnonzero(model.integer).tolist():
         multiple = lcm(multiple, ray[column].denominator)
@@ -116,8 +132,17 @@ def resolve_ray(search: Search, ray: Sequence[Rational]) -> bool:
     return True
 
 
-def _any_solution(outer: Search) -> Rationals | None:
-    model, limits = outer.problem.model, outer.limits
+def _within_node(search: Search) -> Model:
+    model, (lower, upper) = search.problem.model, search.domain.bounds()
+    lower, upper = np.where(model.integer, lower, -np.inf), np.where(model.integer, upper, np.inf)
+    return model.replace(
+        lower=raised_to(model.exact.lower, lower), upper=-raised_to(-model.exact.upper, -upper)
+    )
+
+
+def _any_solution(outer: Search, model: Model) -> tuple[Rationals | None, bool]:
+    """A solution if one was found, and whether there is surely none."""
+    limits = outer.limits
     nodes_left = None if limits.node_limit == math.inf else max(0, int(limits.node_limit - limits.nodes))
     # Exact, since "infeasible" is a verdict on the whole problem.
     settings = replace(outer.settings, node_limit=nodes_left, root_only=False, exact=True)
@@ -126,6 +151,4 @@ def _any_solution(outer: Search) -> Rationals | None:
     _run(inner, outer, plain_lp_first=True)
     limits.nodes += inner.limits.nodes
     outer.near_misses.record(inner.near_misses.best)
-    if inner.primal.incumbent is None and not inner.tree:
-        outer.root.close_all()
-    return None if inner.primal.incumbent is None else inner.primal.incumbent.exact
+    return (None, not inner.tree) if inner.primal.incumbent is None else (inner.primal.incumbent.exact, False)

@@ -59,5 +59,6 @@ class Case:
             value = getattr(self, name)
             if not isinstance(value, kind) and (value is not None or name == "model"):
                 raise InputError(f"a case's {name} must be an instance of bnc.{kind.__name__}, not {value!r}")
+        self.model.refuse_logic("the testing kit")
         if self.point is not None:
             self.model.point(self.point)

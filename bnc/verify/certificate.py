@@ -86,6 +86,8 @@ def verify(
         from bnc.io import read
 
         model = read(model)
+    if model is not None:
+        model.refuse_logic("a certificate")
     with open_tokens(certificate) as tokens:
         problem = Problem(tokens)
         try:
@@ -125,7 +127,7 @@ def verify(
 def _match_either(problem: Problem, model: Model) -> tuple[Any, Fraction, str | None]:
     """The objective's factor and constant, and the reading in which the model is the certificate's."""
     as_meant = model.reading("simplest")
-    if as_meant is model:
+    if not model.is_ambiguous:
         return match(problem, model), model.offset, None
     try:
         return match(problem, model), model.offset, "exact"

@@ -91,6 +91,11 @@ def _configure(parser: ArgumentParser) -> None:
     add("--audit", type=Path, metavar="PLAN", help="check a plan, JSON or a table, instead of solving")
     add("--plan", "--csv", type=table_path, metavar="FILE", help="write the plan, as CSV, .xlsx or .json")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the coverage map")
+    add(
+        "--indicators",
+        action="store_true",
+        help="big-m or discrete, with indicator constraints for the SIR rows",
+    )
     add("--export", type=output_path, metavar="MODEL.mps", help="also write a model for other solvers")
     add_search_options(parser)
 
@@ -107,7 +112,12 @@ def _run(args: Namespace) -> int:
         given = _given_plan(args, problem)
     if args.export:
         method = "auto" if args.method == "pap" else args.method
-        bnc.write(wireless.build_model(problem, method=method, single_covers=args.single_covers), args.export)
+        bnc.write(
+            wireless.build_model(
+                problem, method=method, single_covers=args.single_covers, indicators=args.indicators
+            ),
+            args.export,
+        )
     if args.plugin and (args.audit or args.servers):
         warnings.warn(
             "--plugin goes unused: --audit and --method pap do not search", bnc.Notice, stacklevel=1
@@ -116,7 +126,12 @@ def _run(args: Namespace) -> int:
         return _audit(args, given) if args.audit else _assign_powers(args, given)
     args.start = None  # a plan, and no solution file
     options = search_options(args)
-    options |= {"method": args.method, "single_covers": args.single_covers, "start": given}
+    options |= {
+        "method": args.method,
+        "single_covers": args.single_covers,
+        "indicators": args.indicators,
+        "start": given,
+    }
     with bnc.Job() as job:
         return _report(args, job.call(wireless.solve, problem, **options))
 

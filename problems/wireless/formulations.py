@@ -38,7 +38,10 @@ class _Rows(NamedTuple):
 
 
 class Formulation(bnc.LazyConstraint, built_in=True):
-    """One of the models, and the lazy constraint that completes it. `steps` restricts the levels."""
+    """One of the models, and the lazy constraint that completes it. `steps` restricts the levels.
+
+    With `indicators`, each x switches its SIR row on as an indicator constraint, with no M in the model.
+    """
 
     name = "sir"
 
@@ -50,6 +53,7 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         single_covers: bool = False,
         steps: Indices | None = None,
         constrained: bool = False,
+        indicators: bool = False,
     ) -> None:
         self.problem, self.fingerprint = problem, problem.fingerprint
         self._has_singles = single_covers or method == "power-indexed"
@@ -59,7 +63,7 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         self._z = slice(services, services + problem.emitters * len(self._steps))
         self._p = slice(self._z.stop, self._z.stop + problem.emitters * has_p)
         self._size, self._has_p = self._p.stop, has_p
-        self._method = method
+        self._method, self._has_indicators = method, indicators
         # A user's lazy constraint judges big-M's p, so those very powers must serve.
         self._keeps_p = constrained and method == "big-m"
         self._require_room(services * problem.transmitters)
@@ -78,7 +82,8 @@ class Formulation(bnc.LazyConstraint, built_in=True):
 
     def model(self) -> bnc.Model:
         problem, services = self.problem, self.problem.services
-        blocks = [self._one_server(), *self._bandwidth(), *self._levels(), *self._big_m(), *self._singles()]
+        first = [self._one_server(), *self._bandwidth(), *self._levels()]
+        blocks = [*first, *self._big_m(), *self._singles()]
         matrices, *sides = zip(*blocks, strict=True)
         lower, upper = (
             Rationals.concatenate(
@@ -88,7 +93,7 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             for each in sides
         )
         revenue = Rationals.of(problem.network.revenue).take(services.receiver)
-        return bnc.Model(
+        model = bnc.Model(
             Rationals.concatenate([revenue, Rationals(np.zeros(self._size - services.size))]),
             RationalMatrix.stack(matrices),
             lower,
@@ -99,6 +104,10 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             variable_names=self._names(),
             name=problem.network.name,
         )
+        if not self._has_indicators:
+            return model
+        x = np.arange(services.size)
+        return model.with_indicators(sum(block.matrix.shape[0] for block in first) + x, x)
 
     def _upper_bounds(self) -> Rationals:
         """1, but where a transmitter's own limit rules a power out."""
@@ -151,7 +160,7 @@ class Formulation(bnc.LazyConstraint, built_in=True):
             yield self._rows(np.append(rows, emitters), np.append(z, self._p.start + emitters), values, 0, 0)
 
     def _big_m(self) -> Iterator[_Rows]:
-        """`weights . p + M (1 - x) >= threshold`, divided by about M."""
+        """`weights . p + M (1 - x) >= threshold`, divided by about M. An indicator's row lacks the M."""
         if not self._has_p:
             return
         problem, services = self.problem, self.problem.services
@@ -165,8 +174,9 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         rows, transmitters = np.nonzero(weights)
         powers = self._p.start + services.channel[rows] * problem.transmitters + transmitters
         every = np.arange(services.size)
-        values = np.append(weights[rows, transmitters] * scale[rows], -big * scale)
-        lower = np.nextafter(need - big, -np.inf) * scale
+        m = big * (not self._has_indicators)
+        values = np.append(weights[rows, transmitters] * scale[rows], -m * scale)
+        lower = np.nextafter(need - m, -np.inf) * scale
         yield self._rows(np.append(rows, every), np.append(powers, every), values, lower, np.inf)
 
     def _singles(self) -> Iterator[_Rows]:

@@ -33,6 +33,7 @@ def solve(
     *,
     method: str = "auto",
     single_covers: bool = False,
+    indicators: bool = False,
     start: Plan | None = None,
     separators: Any = None,
     plugins: Iterable[bnc.Plugin] = (),
@@ -40,11 +41,12 @@ def solve(
 ) -> Design:
     """Find the plan with the most revenue. `settings` go to `bnc.solve`.
 
-    `method` is one of `METHODS`. `single_covers` adds the single-interferer GUB covers to "discrete". Of a
-    `start` plan, the powers are used.
+    `method` is one of `METHODS`. `single_covers` adds the single-interferer GUB covers to "discrete".
+    `indicators` states the SIR rows of "big-m" and "discrete" as indicator constraints. Of a `start` plan,
+    the powers are used.
     """
     with bnc.Job(settings.get("time_limit")) as job:
-        chosen = _method_for(problem, method)
+        chosen = _method_for(problem, method, indicators)
         if single_covers and chosen != "discrete":
             raise bnc.InputError("--single-covers is for --method discrete")
         user = UserPlugins.of(plugins, separators)
@@ -57,20 +59,24 @@ def solve(
         elif chosen == "wplan":
             design = search.by_stages(plan)
         else:
-            formulation = search.formulation(chosen, single_covers=single_covers)
+            formulation = search.formulation(chosen, single_covers=single_covers, indicators=indicators)
             extra = [Annealing(problem, formulation.encode)] if method == "auto" else []
             design = Design(*search.by_formulation(formulation, plan, extra), chosen)
         return job.keep(search.finished(design))
 
 
-def build_model(problem: Problem, *, method: str = "auto", single_covers: bool = False) -> bnc.Model:
+def build_model(
+    problem: Problem, *, method: str = "auto", single_covers: bool = False, indicators: bool = False
+) -> bnc.Model:
     """A model that needs no lazy rows, for other solvers: big-M or, with levels, discrete.
 
     For "power-indexed" and "wplan" it also has the single-interferer covers. Its SIR rows are doubles,
     rounded outward by 1e-11, so audit what it gives.
     """
-    covers = single_covers or _method_for(problem, method) in ("power-indexed", "wplan")
-    return Formulation(problem, "discrete" if problem.levels else "big-m", single_covers=covers).model()
+    covers = single_covers or _method_for(problem, method, indicators) in ("power-indexed", "wplan")
+    return Formulation(
+        problem, "discrete" if problem.levels else "big-m", single_covers=covers, indicators=indicators
+    ).model()
 
 
 def least_powers(plan: Plan, *, tolerance: object = None, time_limit: float | None = None) -> Plan | None:
@@ -97,9 +103,13 @@ def least_powers(plan: Plan, *, tolerance: object = None, time_limit: float | No
         )
 
 
-def _method_for(problem: Problem, method: str) -> str:
+def _method_for(problem: Problem, method: str, indicators: bool = False) -> str:
     if method not in METHODS:
         raise bnc.InputError(f"--method must be one of {', '.join(METHODS)}, not {method!r}")
+    if indicators and method == "auto":
+        return "discrete" if problem.levels else "big-m"
+    if indicators and method not in ("big-m", "discrete"):
+        raise bnc.InputError("--indicators is for --method big-m and --method discrete")
     if method in ("discrete", "power-indexed", "wplan") and not problem.levels:
         raise bnc.InputError(f"--method {method} needs --levels")
     if method == "big-m" and problem.levels:

@@ -11,7 +11,7 @@ import exactlp
 from bnc.model.model import Model
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
-from bnc.search.numerics.exact_rows import ExactRows, exact_vector, within
+from bnc.search.numerics.exact_rows import ExactRows, exact_vector, raised_to, within
 from bnc.search.numerics.objective import Objective
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.primal_bound import PrimalBound
@@ -91,7 +91,7 @@ class ExactRelaxation:
             )
         rows, basis = self._converted[1], lp.statuses()
         lower, upper = self._domain.bounds()
-        all_bounds = _tighter(lower, exact.lower), -_tighter(-upper, -exact.upper)
+        all_bounds = raised_to(exact.lower, lower), -raised_to(-exact.upper, -upper)
         # Huge bounds that the search has left out wait like rows, or costless variables would sit on them.
         bounds = _where_finite(lower, all_bounds[0]), _where_finite(upper, all_bounds[1])
         waiting = ExactRows.stack([self._checker.model_rows, self._checker.lazy_rows])
@@ -119,15 +119,6 @@ class ExactRelaxation:
 
     def value(self, solution: exactlp.Solution) -> Any:
         return self._objective.value_with_offset(solution.objective)
-
-
-def _tighter(signed: Floats, exact: Rationals) -> Rationals:
-    if exact.residue is None:
-        return Rationals(np.maximum(signed, exact.floats))
-    use_exact = signed < exact.above()
-    return Rationals(
-        np.where(use_exact, exact.floats, signed), np.where(use_exact, exact.residue, np.array(None))
-    )
 
 
 def _where_finite(doubles: Floats, exact: Rationals) -> Rationals:

@@ -31,11 +31,23 @@ class BranchingRules:
     ) -> None:
         self._callers, self._view, self._domain, self._primal = callers, view, domain, primal
         self._reliability, self._has_lp = reliability, has_lp
+        self.enforcing = [caller for caller in callers if caller.plugin.enforces]
 
-    def ask(self, node: TreeNode) -> Ending | None:
+    def enforce(self, node: TreeNode, x: Floats | None = None, ray: Floats | None = None) -> Ending | None:
+        """What the rules that enforce constraints make of an integral point, or of an unbounded LP's ray."""
+        if not self.enforcing:
+            return None
+        self._view.show(x)
+        self._view.ray = ray
+        try:
+            return self.ask(node, self.enforcing)
+        finally:
+            self._view.ray = None
+
+    def ask(self, node: TreeNode, callers: list[Caller[BranchingRule]] | None = None) -> Ending | None:
         """The choice of the first rule that makes one."""
         view = self._view
-        for caller in self._callers:
+        for caller in callers or self._callers:
             with caller.call(view) as rule:
                 choice = rule.branch(view)
                 if choice is None:
@@ -46,7 +58,7 @@ class BranchingRules:
                 lower, upper = self._domain.range_of(variable)
                 if not self._domain.integer[variable] or lower == upper:
                     raise ValueError(f"variable {variable} cannot be split: it is continuous, or fixed here")
-            if variable in self._reliability.candidates:
+            if callers is None and variable in self._reliability.candidates:
                 return self._reliability.split(node, variable)
             return self.split_around(node, variable, view.x if view.has_point else None)
         return None

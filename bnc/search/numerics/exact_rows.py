@@ -14,7 +14,7 @@ from bnc.kernels.jit import EPSILON
 from bnc.plugins.cuts import Cut
 from bnc.search.numerics.block import Block
 from exactlp import RationalMatrix, Rationals
-from exactlp.rationals import Flags, Indices, nearest_float
+from exactlp.rationals import Flags, Floats, Indices, nearest_float
 
 
 def exact_vector(values: Any) -> Rationals:
@@ -23,6 +23,16 @@ def exact_vector(values: Any) -> Rationals:
     residue = np.empty(len(floats), dtype=object)
     residue[:] = [None if near == value else value for near, value in zip(floats, values, strict=True)]
     return Rationals(np.array(floats, dtype=np.float64), residue)
+
+
+def raised_to(exact: Rationals, doubles: Floats) -> Rationals:
+    """The larger of the two, entry by entry."""
+    if exact.residue is None:
+        return Rationals(np.maximum(doubles, exact.floats))
+    use_exact = doubles < exact.above()
+    return Rationals(
+        np.where(use_exact, exact.floats, doubles), np.where(use_exact, exact.residue, np.array(None))
+    )
 
 
 def within(point: Rationals, lower: Rationals, upper: Rationals) -> Flags:

@@ -16,7 +16,7 @@ from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import REJECT, LazyConstraint
 from bnc.plugins.node import Candidate
 from bnc.search.dispatch.calls import Caller
-from bnc.search.numerics.exact_rows import ExactRows, exact_vector, within
+from bnc.search.numerics.exact_rows import ExactRows, exact_vector, raised_to, within
 from bnc.search.numerics.objective import Objective
 from bnc.search.primal.near_misses import NearMisses
 from exactlp import Deadline, Program, Rationals
@@ -58,6 +58,9 @@ class SolutionChecker:
     ) -> None:
         self._model, self._objective, self._lazies, self._keep = model, objective, lazies, keep
         self._deadline, self._backend = deadline, backend
+        self._bounding = [
+            z for z in lazies if type(z.plugin).implied_bounds is not LazyConstraint.implied_bounds
+        ]
         self._continuous = ~model.integer
         self._has_continuous = bool(self._continuous.any())
         self._cost_is_settled = not model.cost[self._continuous].any()
@@ -103,7 +106,7 @@ class SolutionChecker:
 
     def _judge(self, suggestion: Rationals, to_beat: Rational, as_given: bool, persist: bool) -> Judgement:
         point = self._rounded(suggestion)
-        if not within(point, self._model.exact.lower, self._model.exact.upper)[self._model.integer].all():
+        if not within(point, *self._bounds_at(point))[self._model.integer].all():
             return Judgement(Finding.CLOSED)
         if self._cost_is_settled and self._objective.value_at(point) >= to_beat:
             return Judgement(Finding.CLOSED)
@@ -135,10 +138,22 @@ class SolutionChecker:
             residue[column] = None if floats[column].item() == whole else whole + 0 * residue[column]
         return Rationals(floats, residue)
 
+    def _bounds_at(self, point: Rationals) -> tuple[Rationals, Rationals]:
+        """The model's bounds, and those that lazy constraints imply for the point's integers."""
+        lower, upper = self._model.exact.lower, self._model.exact.upper
+        for lazy in self._bounding:
+            with lazy as plugin:
+                if (implied := plugin.implied_bounds(self._model.by_variable(point.floats))) is not None:
+                    low, high = (
+                        Rationals.of(np.broadcast_to(np.asarray(b, float), len(point))).floats
+                        for b in implied
+                    )
+                    lower, upper = raised_to(lower, low), -raised_to(-upper, -high)
+        return lower, upper
+
     def _check(self, point: Rationals, to_beat: Rational) -> Judgement:
         """Judge the point itself."""
-        exact = self._model.exact
-        if not within(point, exact.lower, exact.upper).all() or not self.model_rows.hold_at(point):
+        if not within(point, *self._bounds_at(point)).all() or not self.model_rows.hold_at(point):
             return Judgement(Finding.CLOSED)
         return self._check_lazily(point, to_beat)
 
@@ -184,7 +199,8 @@ class SolutionChecker:
 
     def _complete(self, point: Rationals, to_beat: Rational, persist: bool) -> Judgement:
         """Optimise the continuous variables, for the point's integers."""
-        exact, continuous = self._model.exact, self._continuous
+        continuous = self._continuous
+        bounds = [side.take(continuous) for side in self._bounds_at(point)]
         fixed = _merged(point, continuous, Rationals(np.zeros(int(continuous.sum()))))
         while True:
             every_row = ExactRows.stack([self.model_rows, self.lazy_rows])
@@ -194,7 +210,6 @@ class SolutionChecker:
                 return Judgement(Finding.CLOSED)
             rows = every_row.take(involved).substituted(fixed, continuous)
             cost = self._objective.exact_costs().take(continuous)
-            bounds = exact.lower.take(continuous), exact.upper.take(continuous)
             program = Program(cost, rows.matrix, rows.lower, rows.upper, *bounds)
             solution = exactlp.solve(program, deadline=self._deadline, backend=self._backend)
             if solution.farkas is not None and self.near_misses is not None:

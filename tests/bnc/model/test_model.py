@@ -64,7 +64,7 @@ def test_the_relaxation_minimises_and_points_go_by_name():
         ({"matrix": [[1, nan]]}, "matrix"),
         ({"lower": [0, 0, 0]}, "lower has 3 entries"),
         ({"lower": inf}, "lower"),
-        ({"integer": [2, 0]}, "semi-continuous"),
+        ({"integer": [2, 0]}, "a flag per variable"),
         ({"offset": "1e999"}, "offset"),
         ({"variable_names": ["a", "a"]}, "two variables"),
     ],

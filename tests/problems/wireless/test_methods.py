@@ -37,6 +37,18 @@ def test_every_method_agrees_with_enumeration(kind, continuous):
             assert proved(design) == instance.true_revenue(design.plan) == optimum, (seed, design.method)
 
 
+@pytest.mark.parametrize("kind", ["basic", "wimax", "dvbt"])
+@pytest.mark.parametrize("continuous", [False, True])
+def test_the_indicator_variants_agree_with_enumeration(kind, continuous):
+    instance = tiny(kind, 1, continuous=continuous)
+    problem = instance.problem()
+    design = wireless.solve(problem, indicators=True, heuristics=False)
+    assert proved(design) == instance.true_revenue(design.plan) == instance.optimum()
+    model = wireless.build_model(problem, indicators=True)
+    assert len(model.logic.indicators.names) == problem.services.size
+    assert bnc.solve(model).objective == design.result.objective
+
+
 @pytest.mark.parametrize("kind", ["basic", "dvbt"])
 def test_the_box_search_alone_agrees_with_enumeration(kind, monkeypatch):
     monkeypatch.setattr(box, "_BUDGET", 1)  # every box goes back through the engine
