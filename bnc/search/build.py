@@ -21,6 +21,7 @@ from bnc.search.dispatch.debug import CheckedDomain, DebugSolution
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Limits
 from bnc.search.domain.domain import Domain
+from bnc.search.domain.log import ProofLog
 from bnc.search.exact_steps import ExactSteps
 from bnc.search.loop import NodeLoop
 from bnc.search.lp.relaxation import Effort, LinearRelaxation
@@ -83,8 +84,11 @@ class Search:
         *,
         debug: DebugSolution | None = None,
         is_sub_mip: bool = False,
+        is_proving: bool = False,
     ) -> None:
         self.problem, self.plugins, self.settings, self.clock = problem, plugins, settings, clock
+        #: Whether every step is logged for a certificate. See `prove`.
+        self.is_proving = is_proving
         model, objective, lazies = problem.model, problem.objective, plugins.of(kinds.LazyConstraint)
         backend = highs.backend(settings.lp_backend) if settings.use_lp else None
         self.effort = effort = effort or Effort()
@@ -120,7 +124,7 @@ class Search:
         dual_fixing = DualFixing(model, objective.cost) if all_rows_are_known and not debug else None
         probing_work = (_SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK) if settings.use_lp else 0
         self.presolver = Presolver(domain, dual_fixing, clock, probing_work)
-        presolver = self.presolver if settings.presolve else None
+        presolver = self.presolver if settings.presolve and not is_proving else None
         self.reformulation = Reformulation(
             problem.formulation, presolver, domain, lp, primal, view, separation, fixing, conflicts
         )
@@ -133,6 +137,15 @@ class Search:
             *(tree, self.root, domain, lp, primal, view, bounds, fixing, conflicts, separation, heuristics),
             *(rules, branching, self.exact, events, limits, clock),
         )
+
+    def prove(self, log: ProofLog) -> None:
+        """Tell `log` of every step. What it cannot derive is off: presolve, with its probing and restarts,
+        the cutoff as a row, conflicts, propagators and relaxations."""
+        assert self.is_proving
+        self.domain.log, self.checker.on_reject = log, log.rejected
+        self.view.wants_derivations = self.reformulation.is_proving = True
+        self.domain.allows_cutoff = False
+        self.loop.plugin_bounds.propagators, self.loop.plugin_bounds.relaxations = [], []
 
     def _announce_incumbent(self, source: str) -> None:
         self.reformulation.follow_incumbent()

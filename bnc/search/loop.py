@@ -81,6 +81,7 @@ class NodeLoop:
     def _enter(self, step: Step) -> End | None:
         """Take back the last node's bound changes, make this one's, and propagate the rows."""
         (node, mark, is_child), domain = step, self.domain
+        domain.log.enter(node)
         if not is_child:
             self.separation.leave_subtree()
             domain.undo(mark or 0)
@@ -97,6 +98,7 @@ class NodeLoop:
         is_feasible = domain.apply(flatten(node.path) if mark is None or node.path is None else node.path[1])
         self._deductions = 0 if mark is None else domain.mark - mark - 1
         if not is_feasible:
+            domain.log.emptied()
             self._learn_pseudocost(node, math.inf)
             return End.INFEASIBLE
         return None
@@ -125,6 +127,7 @@ class NodeLoop:
             solved = lp.solve()
         self._learn_pseudocost(node, solved.bound)
         self.domain.check_bound("the LP", solved.safe_bound)
+        self.domain.log.bounded(solved.safe_bound)
         node.raise_bound(solved.bound, solved.safe_bound)
         if primal.beats(node.bound):
             if not self.exact.prune(node):
@@ -155,6 +158,7 @@ class NodeLoop:
         """Tighten bounds for the node and all below it. False if that leaves it empty."""
         self.domain.check_changes(reason, changes)
         if not self.domain.apply(changes):
+            self.domain.log.emptied()
             return False
         if node.depth:
             node.path = (node.path, changes)
@@ -189,18 +193,21 @@ class NodeLoop:
         # Unbounded variables can be narrowed for ever, where no node limit would end it.
         if not remaining_side or self._narrowings > len(self.domain.integers):
             return self.branching.split(node, variable)
+        self.domain.log.narrowed(remaining_side)
         return End.AGAIN if self._narrow(node, remaining_side, "strong branching") else End.INFEASIBLE
 
     def _finish(self, node: TreeNode, ending: Ending) -> None:
         """Replace the node by its children, or put it back if it is still open."""
         self.clock.breakable = False
         if ending is End.STOPPED or ending is End.AGAIN:
+            self.domain.log.finish(node, None)
             self.tree.interrupt_plunge()
             return
         children, how = ([], ending.value) if isinstance(ending, End) else (ending, "branched")
         if ending in (End.PRUNED, End.SOLVED) and self.domain.holds_needed_solution():
             self.domain.check_kept("pruning", is_feasible=False)
         self.tree.finish(children, self.domain.mark, self.lp.snapshot() if children else None)
+        self.domain.log.finish(node, children)
         self.limits.nodes += 1
         self.view.number += 1
         if not node.depth:

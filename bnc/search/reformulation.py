@@ -38,6 +38,8 @@ class Reformulation:
     separation: Separation
     fixing: ReducedCostFixing
     conflicts: Conflicts
+    #: A proof propagates the model's rows alone, and rounds the objective only if each of its terms is whole.
+    is_proving: bool = False
     _free_at_presolve: int = 0
     _limit_version: int = 0
     _fixing_version: int = 0
@@ -60,8 +62,12 @@ class Reformulation:
         self._rebuild_lp(sources)
         if not self.propagate_cuts():
             return False
-        integral = implied_integers(self.formulation.rows, domain.integer)
-        self.primal.objective.find_lattice(integral, *domain.bounds())
+        if self.is_proving:
+            far = np.full(len(domain.integer), np.inf)
+            self.primal.objective.find_lattice(domain.integer, -far, far)
+        else:
+            integral = implied_integers(self.formulation.rows, domain.integer)
+            self.primal.objective.find_lattice(integral, *domain.bounds())
         self.primal.refresh()
         self._free_at_presolve = int(domain.unfixed_integers().sum())
         return True
@@ -79,7 +85,7 @@ class Reformulation:
     def propagate_cuts(self) -> bool:
         """Let the LP's short cuts and the conflicts take part in propagation."""
         cuts = self.separation.cuts_in_lp().rows
-        short = cuts.take(cuts.lengths <= _LONGEST_PROPAGATED_CUT)
+        short = cuts.take((cuts.lengths <= _LONGEST_PROPAGATED_CUT) & (not self.is_proving))
         self.domain.set_rows(Block.stack([self.formulation.rows, short, self.conflicts.hand_over()]))
         return self.domain.apply_globally(b"")
 

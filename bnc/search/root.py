@@ -60,6 +60,7 @@ class Root:
         """Everything before the node loop. The tree holds the root node."""
         (root,) = self.tree.drain()
         self.tree.current = root
+        self.problem.domain.log.enter(root)
         self.clock.breakable = True
         if self.problem.domain.is_empty():
             self.close_all()
@@ -88,6 +89,7 @@ class Root:
         if solved.outcome is Outcome.OPTIMAL:
             self.lp_bound = root.bound = solved.bound
             root.safe_bound = solved.safe_bound
+            domain.log.bounded(solved.safe_bound)
 
     def reformulate(self) -> bool:
         if not self.problem.reformulate():

@@ -30,17 +30,22 @@ from bnc.signals import is_interruption
 
 
 def assemble(
-    model: Model, plugins: Sequence[Any], settings: Settings, clock: Clock, with_near_misses: bool = False
+    model: Model,
+    plugins: Sequence[Any],
+    settings: Settings,
+    clock: Clock,
+    with_near_misses: bool = False,
+    is_proving: bool = False,
 ) -> Search:
     """A search with all that a user's run has: built-in heuristics, inner searches, a debug solution."""
     built_in = built_in_heuristics() if settings.heuristics and settings.use_lp else []
     everyone = PluginSet([*plugins, *built_in], model, settings.seed)
-    problem = Problem.of(model, settings.use_lp, with_near_misses)
+    problem = Problem.of(model, settings.use_lp, with_near_misses and not is_proving)
     for caller in everyone.callers:
         with caller as plugin:
             plugin.setup(model)
     debug = None if settings.debug_solution is None else _debug_solution(problem, everyone, settings, clock)
-    search = Search(problem, everyone, settings, clock, debug=debug)
+    search = Search(problem, everyone, settings, clock, debug=debug, is_proving=is_proving)
     search.exact.resolve_ray = partial(submip.resolve_ray, search)
     search.view.sub_mip = partial(submip.solve_sub_mip, search)
     search.view.subproblem = partial(_solve_subproblem, search)

@@ -24,7 +24,7 @@ class ReducedCostFixing:
     def __init__(self, lp: LinearRelaxation, domain: Domain, primal: PrimalBound) -> None:
         self._lp, self._domain, self._primal = lp, domain, primal
         self._buffer = np.empty(len(domain.signed))
-        self._root_lps: list[tuple[Floats, Floats, tuple[float, float]]] = []
+        self._root_lps: list[tuple[Floats, Floats, tuple[float, float], int]] = []
 
     def local_changes(self, at_root: bool) -> bytes:
         """From the LP that was solved last."""
@@ -33,18 +33,23 @@ class ReducedCostFixing:
             self._domain.signed,
             self._lp.scaled_bounds,
         )
+        name = self._domain.log.last_lp()
         if at_root:
-            self._root_lps.append((reduced_costs.copy(), signed.copy(), bounds))
+            self._root_lps.append((reduced_costs.copy(), signed.copy(), bounds, name))
             del self._root_lps[1:-_LAST_ROOT_LPS]
-        return self._changes(reduced_costs, signed, bounds)
+        return self._changes(reduced_costs, signed, bounds, name, everywhere=at_root)
 
     def global_changes(self) -> bytes:
-        return b"".join(self._changes(*root_lp) for root_lp in self._root_lps)
+        return b"".join(self._changes(*root_lp, everywhere=True) for root_lp in self._root_lps)
 
-    def _changes(self, reduced_costs: Floats, at: Floats, bounds: tuple[float, float]) -> bytes:
+    def _changes(
+        self, reduced_costs: Floats, at: Floats, bounds: tuple[float, float], name: int, everywhere: bool
+    ) -> bytes:
         domain, room = self._domain, self._primal.scaled_cutoff - self._primal.usable(bounds)
         if not 0 <= room < math.inf:
             return b""
-        return self._buffer[
+        changes = self._buffer[
             : _changes(reduced_costs, room, at, domain.signed, domain.integer, self._buffer)
         ].tobytes()
+        domain.log.fixed(changes, name, everywhere)
+        return changes

@@ -109,9 +109,10 @@ class ReliabilityBranching:
         """One side's bound. The caller restores the basis."""
         domain = self._domain
         mark, solved = domain.mark, Solved(Outcome.INFEASIBLE, math.inf, math.inf)
-        if domain.apply(change):
+        if has_lp := domain.apply(change):
             solved = self._lp.solve(self._primal.cutoff, iterations)
             domain.check_bound("the LP", solved.safe_bound)
+        domain.log.tried(change, has_lp, solved.safe_bound)
         self.learn(origin, solved.bound, domain.mark - mark - 1)
         domain.undo(mark)
         return solved

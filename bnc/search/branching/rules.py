@@ -53,6 +53,8 @@ class BranchingRules:
                 if choice is None:
                     continue
                 if isinstance(choice, Sequence) and not isinstance(choice, Child | str):
+                    if not self._domain.log.allows_children(caller):
+                        continue
                     return self._children(caller, node, choice) or End.PRUNED
                 variable = caller.check_variable(choice)
                 lower, upper = self._domain.range_of(variable)

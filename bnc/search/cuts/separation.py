@@ -86,7 +86,8 @@ class Separation:
         rows, local = as_blocks(cuts, self._domain.global_signed)
         if not (self._domain.mark or self._lp.has_local):  # at the root, local bounds are global
             local[:] = False
-        self.pool.add(Cuts(rows, np.full(rows.size, caller.number, dtype=np.int32), local), age)
+        made = Cuts(rows, np.full(rows.size, caller.number, dtype=np.int32), local)
+        self.pool.add(self._domain.log.offered(caller, cuts, made), age)
         return rows
 
     def _ask(self, callers: list[Caller[Separator]], node: Node) -> bool:
@@ -136,6 +137,8 @@ class Separation:
 
     def _move(self, chosen: Indices) -> set[int]:
         if (cuts := self.pool.take_out(chosen, _POOL_AGE)) is None:
+            return set()
+        if not len((cuts := self._domain.log.admitted(cuts)).origins):
             return set()
         for origin in cuts.origins.tolist():
             self._callers[origin].statistics.applied += 1

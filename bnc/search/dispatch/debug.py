@@ -63,8 +63,9 @@ class CheckedDomain(Domain):
         self.debug, self._is_needed = debug, is_needed
 
     @property
-    def may_use_cutoff(self) -> bool:  # type: ignore[override]
-        return self._is_needed(self.debug.value)  # after that, cutoffs would only hide it from the checks
+    def may_use_cutoff(self) -> bool:
+        # Once the debug solution is not needed, cutoffs would only hide it from the checks.
+        return self.allows_cutoff and self._is_needed(self.debug.value)
 
     def _holds_solution(self) -> bool:
         return self.debug.is_within(self.signed) and not self.debug.broken_row(self.node_rows)

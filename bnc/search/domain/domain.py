@@ -10,6 +10,7 @@ import numpy as np
 
 from bnc.kernels.jit import undispatched
 from bnc.search.domain import propagation
+from bnc.search.domain.log import ProofLog
 from bnc.search.domain.propagation import TRAIL, WORK, DomainArrays
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.signed import CHANGE, bounds_of, signed_of
@@ -22,10 +23,8 @@ _decide_all, _undo = undispatched(propagation.decide_all), undispatched(propagat
 class Domain:
     """Signed bounds, and the rows that propagate them. Its checks do nothing without a debug solution."""
 
-    #: Whether the cutoff may tighten the global bounds, as a row and through conflicts.
-    may_use_cutoff = True
-
     def __init__(self, lower: Floats, upper: Floats, integer: Flags, cost: Floats) -> None:
+        self.log, self.allows_cutoff = ProofLog(), True
         self.signed = signed_of(lower, upper)
         #: The bounds with an empty trail: they hold for every solution that is still needed.
         self.global_signed = self.signed.copy()
@@ -76,6 +75,11 @@ class Domain:
         )
         propagation.measure_rows(self.arrays)
 
+    @property
+    def may_use_cutoff(self) -> bool:
+        """Whether the cutoff may tighten the global bounds, as a row and through conflicts."""
+        return self.allows_cutoff
+
     def limit_objective(self, scaled: float) -> None:
         """Keep only points whose scaled objective is at most this."""
         self._objective_limit = self.arrays.limits[_OBJECTIVE_ROW] = scaled
@@ -118,6 +122,8 @@ class Domain:
         """The same, for good. The trail must be empty."""
         if is_feasible := self.apply(changes):
             self.commit()
+        else:
+            self.log.emptied(everywhere=True)
         return is_feasible
 
     def fix(self, order: Indices, targets: Floats, insist: bool) -> bool:
@@ -129,6 +135,7 @@ class Domain:
 
     def commit(self) -> None:
         """Make the present bounds the global ones."""
+        self.log.commit()
         self.global_signed[:], self.enforced[:] = self.signed, self.integer
         self._counters[TRAIL] = 0
 

@@ -70,6 +70,8 @@ class SolutionChecker:
         self._lazy_rows = ExactRows.of_cuts([], model.num_variables)
         #: Told of every refusal by the rows, where a search wants to know of near misses.
         self.near_misses: NearMisses | None = None
+        #: Told of each lazy constraint that answers `REJECT`.
+        self.on_reject: Callable[[Caller[LazyConstraint]], None] = lambda _: None
         self.seconds = 0.0
 
     @property
@@ -192,6 +194,7 @@ class SolutionChecker:
                 self.lazy_cuts.extend((position, cut) for cut in violated)
                 self._keep(lazy, violated)
             if any(item is REJECT for item in output):
+                self.on_reject(lazy)
                 return Finding.CLOSED
             if violated:
                 return Finding.CUT_OFF
