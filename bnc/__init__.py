@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from bnc.settings import Settings
     from bnc.solving import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _share_names()
 

@@ -50,6 +50,11 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
 
 
+def test_the_site_lists_every_page():
+    listed = {"index", *(ROOT / "docs" / "index.md").read_text().splitlines()}
+    assert [page.name for page in PAGES[1:] if page.stem not in listed] == []
+
+
 def output_of(script):
     return subprocess.run(
         [sys.executable, ROOT / "examples" / script], capture_output=True, text=True, check=True

@@ -18,10 +18,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bnc import __version__
 from bnc.cluster import single_threaded
 from bnc.errors import InputError
 from bnc.installation import Installation, run_checked
@@ -111,7 +111,7 @@ def execute(
             words[0] = sys.executable
         answer, log = scratch / "result.json", scratch / "log"
         record = _supervised([*words, "--json", str(answer)], piped, job, folder, log, cancel)
-        record |= {"machine": platform.node(), "version": version("bnc-framework")}
+        record |= {"machine": platform.node(), "version": __version__}
         return record | _judge(record, answer, _tail(log))
 
 
