@@ -9,20 +9,11 @@ from __future__ import annotations
 
 import csv
 import statistics
-from collections.abc import Iterator
 from fractions import Fraction
 
 import bnc
 from benchmarks.common import parser
-
-
-class Aggregated(bnc.Separator):
-    def separate(self, node: bnc.Node) -> Iterator[bnc.Cut]:
-        import numpy as np
-
-        for j in np.flatnonzero(node.model.integer & (abs(node.x - np.rint(node.x)) > 1e-6)):
-            if (row := node.tableau_row(j)) and (cut := node.aggregate(row.multipliers).mir()):
-                yield cut
+from examples.gomory import tableau_cuts
 
 
 def main() -> None:
@@ -40,7 +31,7 @@ def main() -> None:
     for name in args.names or optima:
         model = bnc.read(folder / f"{name}.mps.gz")
         settings = {"root_only": True, "heuristics": False, "root_rounds": args.rounds}
-        results = [bnc.solve(model, separators=[each], **settings) for each in ("gomory", Aggregated())]
+        results = [bnc.solve(model, separators=[each], **settings) for each in ("gomory", tableau_cuts)]
         gap = optima[name] - results[0].lp_bound
         if abs(gap) < 1e-6 * (1 + abs(optima[name])):
             continue

@@ -27,16 +27,18 @@ _COUNTS = (
     "optima",
     "too_large",
     "infeasible",
+    "rounded",
     "seconds",
 )
 #: By kind, its base class and the switches of its check.
 _KINDS = {
-    "separator": ("Separator", ["tighten_global"]),
+    "separator": ("Separator", ["tighten_global", "allow_rounding"]),
     "propagator": ("Propagator", []),
-    "lazy-constraint": ("LazyConstraint", []),
+    "lazy-constraint": ("LazyConstraint", ["allow_rounding"]),
     "relaxation": ("Relaxation", []),
     "branching-rule": ("BranchingRule", []),
     "heuristic": ("Heuristic", ["feasible"]),
+    "cut-selector": ("CutSelector", []),
 }
 
 
@@ -58,6 +60,7 @@ def _configure(parser: ArgumentParser) -> None:
         help="test on this small model; may be repeated",
     )
     add("--tighten-global", action="store_true", help="also show global bounds tighter than the model's")
+    add("--allow-rounding", action="store_true", help="pass errors that a search's safety margin covers")
     add("--feasible", action="store_true", help="fault a heuristic for any infeasible proposal")
     add("--json", type=output_path, metavar="FILE", help="write the outcome as JSON")
     add("--quiet", action="store_true", help="print nothing unless the test fails")
@@ -96,9 +99,10 @@ def _run(args: Namespace) -> int:
 
 
 def _as_json(report: Report, failure: Failure | None) -> dict[str, Any]:
-    found = None
+    found: dict[str, Any] | None = None
     if failure is not None:
         found = {"kind": failure.kind, "message": str(failure), "reproduction": failure.reproduction}
+        found["rounding"] = failure.rounding
     counts = {name: getattr(report, name) for name in _COUNTS}
     return {"format": TEST_FORMAT, "passed": failure is None, **counts, "failure": found}
 

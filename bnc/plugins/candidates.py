@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -62,3 +63,15 @@ class CutCandidates:
     def parallelism(self, position: int) -> Floats:
         """The cosine of each cut's angle with the cut at `position`, from 0 to 1."""
         return np.abs(self._directions @ self._directions[[position]].toarray().ravel())
+
+
+def chosen_positions(choice: Any, count: int) -> Indices:
+    """A selector's answer, checked: positions, or one flag for each cut."""
+    positions = np.asarray(choice if isinstance(choice, np.ndarray) else list(choice))
+    if positions.dtype == bool and positions.shape == (count,):
+        return np.flatnonzero(positions)
+    if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
+        raise TypeError(f"a selector returns the positions of cuts, such as [0, 3], and not {choice!r}")
+    if len(outside := positions[(positions < 0) | (positions >= count)]):
+        raise IndexError(f"cut position {outside[0]} is outside 0..{count - 1}")
+    return np.array(list(dict.fromkeys(positions.tolist())), dtype=np.int64)

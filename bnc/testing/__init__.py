@@ -3,6 +3,7 @@
 from bnc.testing.case import Case, Scene
 from bnc.testing.checks import (
     check_branching_rule,
+    check_cut_selector,
     check_heuristic,
     check_lazy_constraint,
     check_propagator,
@@ -35,6 +36,7 @@ __all__ = [
     "Report",
     "Scene",
     "check_branching_rule",
+    "check_cut_selector",
     "check_heuristic",
     "check_lazy_constraint",
     "check_propagator",

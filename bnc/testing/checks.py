@@ -10,6 +10,7 @@ from bnc.errors import InputError
 from bnc.plugins.cuts import Cut
 from bnc.plugins.kinds import (
     BranchingRule,
+    CutSelector,
     Heuristic,
     LazyConstraint,
     Plugin,
@@ -26,6 +27,7 @@ from bnc.testing.lazy import examine_lazy
 from bnc.testing.outcome import Report
 from bnc.testing.run import Cases, Run
 from bnc.testing.search_trials import BranchingTrial, HeuristicTrial, RelaxationTrial
+from bnc.testing.selector_trial import SelectorTrial
 from bnc.testing.subject import Subject
 from bnc.testing.trials import PropagatorTrial, SeparatorTrial
 
@@ -37,6 +39,7 @@ def check_separator(
     examples: int | None = None,
     seed: int = 0,
     tighten_global: bool = False,
+    allow_rounding: bool = False,
     also: Callable[[Node, list[Cut]], object] | None = None,
 ) -> Report:
     """Test a separator: a function, a class, an instance, a registered name or "FILE.py:name".
@@ -46,9 +49,17 @@ def check_separator(
     `strategy()` is used, or else the kit's models of every kind. `examples` is how many models to try.
     `tighten_global` also shows global bounds that are tighter than the model's, as a search does once it has
     an incumbent. `also(node, cuts)` is called at every node, for assertions of your own.
+    `allow_rounding` passes the cuts that are valid with the safety margin that a search gives to floats.
     """
     __tracebackhide__ = True
-    subject = _subject(separator, Separator, ("cut", "node"), also, tighten_global=tighten_global)
+    subject = _subject(
+        separator,
+        Separator,
+        ("cut", "node"),
+        also,
+        tighten_global=tighten_global,
+        allow_rounding=allow_rounding,
+    )
     return Run(subject, "check_separator", partial(explore, SeparatorTrial)).check(cases, examples, seed)
 
 
@@ -72,13 +83,14 @@ def check_lazy_constraint(
     *,
     examples: int | None = None,
     seed: int = 0,
+    allow_rounding: bool = False,
 ) -> Report:
     """Test that a lazy constraint's rows are violated, and remove no point that it accepts.
 
     A case's `lazy` is the truth here: a plain version, whose verdicts this one must share.
     """
     __tracebackhide__ = True
-    subject = _subject(constraint, LazyConstraint, ("refusal", "candidate"))
+    subject = _subject(constraint, LazyConstraint, ("refusal", "candidate"), allow_rounding=allow_rounding)
     return Run(subject, "check_lazy_constraint", examine_lazy).check(cases, examples, seed)
 
 
@@ -126,6 +138,23 @@ def check_heuristic(
     __tracebackhide__ = True
     subject = _subject(heuristic, Heuristic, ("solution", "node"), also, feasible=feasible)
     return Run(subject, "check_heuristic", partial(explore, HeuristicTrial)).check(cases, examples, seed)
+
+
+def check_cut_selector(
+    selector: CutSelector | type[CutSelector] | str | None = None,
+    cases: Cases = None,
+    *,
+    examples: int | None = None,
+    seed: int = 0,
+    also: Callable[[Node, list[Cut]], object] | None = None,
+) -> Report:
+    """Test that a selector answers with positions, alike on each run. Otherwise as `check_separator`.
+
+    `also` gets the chosen cuts.
+    """
+    __tracebackhide__ = True
+    subject = _subject(selector, CutSelector, ("chosen cut", "node"), also)
+    return Run(subject, "check_cut_selector", partial(explore, SelectorTrial)).check(cases, examples, seed)
 
 
 def _subject(

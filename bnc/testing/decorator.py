@@ -16,12 +16,13 @@ _PROVIDED = ("node", "cuts")
 
 
 def given_cuts(
-    separator: Separator | type[Separator] | str,
+    separator: Separator | type[Separator] | Callable[[Node], Any] | str | None = None,
     cases: Cases = None,
     *,
     examples: int | None = None,
     seed: int = 0,
     tighten_global: bool = False,
+    allow_rounding: bool = False,
 ) -> Callable[[Callable[..., object]], Callable[..., None]]:
     """Make a test that runs `check_separator`, and prints its report.
 
@@ -42,6 +43,7 @@ def given_cuts(
                 function(*arguments, **fixtures, **{name: provided[name] for name in wanted})
 
             options: dict[str, Any] = {"examples": examples, "seed": seed, "tighten_global": tighten_global}
+            options["allow_rounding"] = allow_rounding
             print(check_separator(separator, cases, also=also if wanted else None, **options))
             if not wanted:
                 function(*arguments, **fixtures)

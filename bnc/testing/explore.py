@@ -56,7 +56,7 @@ class _Explorer:
 
     def __init__(self, kind: type[Trial], subject: Subject, case: Case, random: Random) -> None:
         self.kind, self.subject, self.case, self.random = kind, subject, case, random
-        self.model, self.lazy = case.model, subject.lazy(case)
+        self.model, self.lazy = case.model, subject.truth(case)
         self.solutions = Solutions(case.model, self.lazy)
         self.tighten_global = subject.options.get("tighten_global", False)
         # A search shows a separator no point that is a solution, but one with structure may count on them.

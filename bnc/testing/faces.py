@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from bnc.errors import InputError
 from bnc.model.model import Model
-from bnc.plugins.cuts import Cut
+from bnc.plugins.cuts import Cut, as_cuts
 from bnc.plugins.kinds import LazyConstraint
 from bnc.testing.solutions import ZERO, Row, Solutions, Vector, dot
 from exactlp.rationals import fraction, rational
@@ -49,8 +50,14 @@ class Face:
         return f"{what} of dimension {self.dimension}, in a hull of dimension {self.hull_dimension}"
 
 
-def face(model: Model, cut: Cut, *, lazy: LazyConstraint | None = None) -> Face:
-    """Whether the cut is valid for the model, the dimension of its face, and whether that is a facet."""
+def face(model: Model, cut: Any, *, lazy: LazyConstraint | None = None) -> Face:
+    """Whether the cut is valid for the model, the dimension of its face, and whether that is a facet.
+
+    The cut is a `bnc.Cut`, or a constraint on the model's variables.
+    """
+    given = list(as_cuts(cut, model.reading("simplest")))
+    if len(given) != 1 or not isinstance(cut := given[0], Cut):
+        raise InputError("a face belongs to one cut: pass them one at a time")
     if ((cut.indices < 0) | (cut.indices >= model.num_variables)).any():
         raise InputError(f"{cut} has an index outside 0..{model.num_variables - 1}")
     sides = {side for side in (cut.lower, cut.upper) if abs(side) != math.inf}

@@ -54,7 +54,7 @@ class GapClosed:
 
 def gap_closed(
     model: bnc.Model,
-    separators: str | Iterable[str | bnc.Separator] | None = None,
+    separators: str | Iterable[Any] | None = None,
     *,
     optimum: Any = None,
     **settings: Any,

@@ -10,9 +10,10 @@ import numpy as np
 
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
-from bnc.plugins.kinds import Verdict
+from bnc.plugins.kinds import LazyConstraint, Verdict
 from bnc.testing.answers import blamed, listed, require_same, require_untouched
 from bnc.testing.case import Case, Scene
+from bnc.testing.margins import lazy_row_in_search, refusals_in_search, rounding_fault
 from bnc.testing.outcome import Fault
 from bnc.testing.scene_node import BadScene, boxes, model_inputs
 from bnc.testing.solutions import Row, Solutions, Vector, candidate_of, refusals
@@ -41,21 +42,27 @@ def examine_lazy(subject: Subject, case: Case, random: Random) -> None:
             plugins = [subject.fresh(case) for _ in range(2)]
             for plugin in plugins:
                 plugin.setup(model)
-        if case.lazy is not None:
-            case.lazy.setup(case.model)
+        if (truth := None if case.lazy is None else subject.truth(case)) is not None:
+            truth.setup(case.model)
         accepted, refused = [], []
         for point in points:
             involved.append(point)
-            answers = _judge(subject, case, model, plugins, point)
+            answers = _judge(subject, truth, model, plugins, point)
             refused += [(answer, point) for answer in answers]
             accepted += [point] * (not answers)
         for answer, point in refused:
             if (victim := _removed(answer, point, accepted, solutions)) is not None:
                 involved = [victim, point]
                 if isinstance(answer, Cut):
-                    raise Fault(
-                        "invalid", "a row removes a point that the constraint accepts", answer, victim
+                    headline = "a row removes a point that the constraint accepts"
+                    widened = (
+                        [answer] if subject.allows_rounding else lazy_row_in_search(plugins[0], answer, model)
                     )
+                    lost = (_removed(row, point, accepted, solutions) for row in widened)
+                    if (beyond_margin := next(filter(None, lost), None)) is None:
+                        raise rounding_fault(headline, answer, victim)
+                    involved = [beyond_margin, point]
+                    raise Fault("invalid", headline, answer, beyond_margin)
                 hint = "REJECT says that no solution has these integer values. To refuse less, yield a row."
                 raise Fault(
                     "invalid", "it rejects integer values that it accepts elsewhere", None, victim, hint
@@ -68,7 +75,7 @@ def examine_lazy(subject: Subject, case: Case, random: Random) -> None:
 
 
 def _judge(
-    subject: Subject, case: Case, model: Model, plugins: list[Any], point: Vector
+    subject: Subject, truth: LazyConstraint | None, model: Model, plugins: list[Any], point: Vector
 ) -> list[Cut | Verdict]:
     candidate, runs = candidate_of(model, point), []
     before = model_inputs(model, "model") | {"candidate.x": candidate.x.tobytes()}
@@ -77,7 +84,7 @@ def _judge(
             runs.append(listed(plugin.check(candidate), model, "check()", (Cut, Verdict)))
         require_untouched(before, model_inputs(model, "model") | {"candidate.x": candidate.x.tobytes()})
     require_same(*runs)
-    answers = runs[0]
+    answers = refusals_in_search(plugins[0], runs[0], model, point) if subject.allows_rounding else runs[0]
     subject.report.nodes += 1
     subject.report.cuts += len(answers)
     for answer in answers:
@@ -86,9 +93,9 @@ def _judge(
             raise Fault(
                 "not-violated", "a row is not violated by the candidate that it refuses", answer, hint=hint
             )
-    if case.lazy is not None and bool(answers) != any(refusals(case.lazy, case.model, point)):
+    if truth is not None and bool(answers) != any(refusals(truth, model, point)):
         verdicts = "refuses a point that {} accepts" if answers else "accepts a point that {} refuses"
-        raise Fault("wrong-verdict", "it " + verdicts.format(case.lazy.name))
+        raise Fault("wrong-verdict", "it " + verdicts.format(truth.name))
     return answers
 
 

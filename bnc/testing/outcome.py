@@ -13,6 +13,9 @@ from bnc.plugins.cuts import Cut
 from bnc.testing.case import Case
 from exactlp.rationals import Floats, Rational
 
+#: The kind of a fault that a search's margin covers. It is shrunk apart from others, and shown as "invalid".
+ROUNDING = "rounding"
+
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 'es' if noun.endswith('h') else 's'}"
@@ -55,6 +58,8 @@ class Report:
     units: tuple[str, str] = ("cut", "node")
     #: A heuristic's proposals whose integer values no solution has.
     infeasible: int = 0
+    #: With `allow_rounding`, the cuts that are valid only with a search's safety margin.
+    rounded: int = 0
 
     def counts(self) -> str:
         local = f" ({self.local_cuts} local)" if self.local_cuts else ""
@@ -72,6 +77,8 @@ class Report:
             )
         if self.infeasible:
             lines.append(f"A search would refuse {counted(self.infeasible, 'other proposal')} as infeasible.")
+        if self.rounded:
+            lines.append(f"Valid only with the margin for rounding errors: {counted(self.rounded, 'cut')}.")
         if self.optima:
             lines.append(f"The optimum was unchanged in {counted(self.optima, 'search')}.")
         if self.too_large:
@@ -89,6 +96,8 @@ class Failure(AssertionError):
 
     kind: str
     report: Report
+    #: True for an "invalid" row whose error is rounding, which a search's safety margin covers.
+    rounding: bool = False
     case: Case | None = None
     point: Floats | None = None
     cut: Cut | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy import sparse
 from bnc.errors import InputError
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut, Rows
-from bnc.plugins.node import Candidate, Node
+from bnc.plugins.node import Candidate, Node, Trial
 from bnc.search.numerics.rows import safe_bounds, safe_rows
 from bnc.testing.case import Scene
 from bnc.testing.solutions import Box, Row, Vector, candidate_of
@@ -75,7 +76,7 @@ class SceneNode(Node):
         self._rows = _extended(safe_rows(model) if model_rows is None else model_rows, scene.cuts)
         self._implications = None
         if scene.implications:
-            self._implications = _extended(_no_rows(model.num_variables), scene.implications)
+            self._implications = rows_of(scene.implications, model.num_variables)
         self._x: Floats | None = None
         self._duals: Floats | None = None
         self._basic: Flags | None = None
@@ -111,8 +112,7 @@ class SceneNode(Node):
             raise BadScene(f"the scene's LP has no optimum: it is {outcome.name.lower()}")
         self._x = _frozen(np.clip(self._lp.primal(), *self.box))
         self._duals = _frozen(sign * self._factors * self._lp.duals())
-        value = float(model.cost @ self._x) + float(model.offset)
-        self._bound = value - sign * 1e-6 * (1 + abs(value))  # a bound must hold despite rounding
+        self._bound = self._bound_at(self._x)
         variables = self._lp.basic_variables()
         if variables is not None:
             self._positions = {j: position for position, j in enumerate(variables.tolist()) if j >= 0}
@@ -177,6 +177,28 @@ class SceneNode(Node):
         row = self._lp.basis_inverse_row(self._positions[variable])
         return None if row is None else row * self._factors
 
+    def strong_branch(self, variable: Any, iteration_limit: int | None = None) -> tuple[Trial, Trial]:
+        j = operator.index(self.model.resolve(variable))
+        if not self.model.integer[j] or (value := float(self.x[j])).is_integer():
+            raise ValueError(f"variable {j} is not fractional here: take one of node.fractional")
+        lower, upper = (side.copy() for side in self.box)
+        lower[j], upper[j] = math.ceil(value), math.floor(value)
+        return self._trial((self.box[0], upper)), self._trial((lower, self.box[1]))
+
+    def _trial(self, box: Box) -> Trial:
+        sign = -1.0 if self.model.maximize else 1.0
+        lp, _ = scaled_lp(sign * self.model.cost, self._rows, box)
+        outcome = lp.solve(Deadline(), ITERATION_LIMIT)
+        if outcome is highs.Outcome.OPTIMAL:
+            return Trial("optimal", self._bound_at(lp.primal()))
+        is_empty = outcome is highs.Outcome.INFEASIBLE
+        return Trial("infeasible", sign * math.inf) if is_empty else Trial("unfinished", self._bound)
+
+    def _bound_at(self, optimum: Floats) -> float:
+        """The LP's value, moved so that it holds despite rounding."""
+        value = float(self.model.cost @ optimum) + float(self.model.offset)
+        return value + (1e-6 if self.model.maximize else -1e-6) * (1 + abs(value))
+
     def inputs(self) -> dict[str, Any]:
         """A copy of all that a plug-in must leave alone, by the name under which it sees it."""
         seen = model_inputs(self.model, "node.model")
@@ -219,11 +241,13 @@ def _bounds(model: Model, values: Any) -> Floats:
     return bounds
 
 
-def _no_rows(size: int) -> Rows:
+def rows_of(cuts: Sequence[Cut], size: int) -> Rows:
+    """Cuts whose coefficients are doubles, in the form of `node.rows`."""
     empty = np.zeros(0)
-    return Rows(
+    none = Rows(
         np.zeros(1, np.int32), empty.astype(np.int32), empty, empty, empty, empty.astype(bool), 0, size
     )
+    return _extended(none, cuts)
 
 
 def _extended(rows: Rows, cuts: Sequence[Cut]) -> Rows:

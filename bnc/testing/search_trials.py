@@ -117,7 +117,8 @@ class _ObjectiveTrial(Trial):
             changes = listed(child.changes, self.model, f"a child of {who}", (Tighten,))
             if child.bound is not None:
                 _number(child.bound, "a child's bound")
-            found.append(child._replace(changes=changes))
+            rows = listed([child.rows], self.model, f"a child of {who}", (Cut,))
+            found.append(child._replace(changes=changes, rows=rows))
         return found
 
 
@@ -198,6 +199,8 @@ class BranchingTrial(_ObjectiveTrial):
     def _require_smaller(self, node: SceneNode, child: Child) -> None:
         if any(lower > node.lower[j] or upper < node.upper[j] for j, lower, upper in child.changes):
             return
+        if any(_cuts_into(Row.of(cut, self.model.num_variables), node) for cut in child.rows):
+            return
         text = ", ".join(cut_text(cut, self.model.variable_names) for cut in _rows_of(child))
         headline = "a child is no smaller than its node, so a search would never end"
         raise Fault("no-progress", headline, details=[("Child", [text or "the whole node"])])
@@ -243,9 +246,16 @@ def _number(value: Any, what: str) -> None:
         raise Fault("malformed", f"{what} is {value!r}, which is not a number") from None
 
 
+def _cuts_into(row: Row, node: SceneNode) -> bool:
+    """Whether a row removes any point within the node's bounds."""
+    terms = zip(map(float, row.coefficients), *node.box, strict=True)
+    ends = [(a * low, a * high) for a, low, high in terms if a]
+    return bool(sum(map(min, ends)) < row.lower or sum(map(max, ends)) > row.upper)
+
+
 def _rows_of(child: Child) -> list[Cut]:
     """What a solution must meet to lie in the child."""
-    rows = []
+    rows = list(child.rows)
     for j, lower, upper in child.changes:
         is_empty = lower == math.inf or upper == -math.inf
         rows.append(Cut([j], [1], lower=1 if is_empty else lower, upper=0 if is_empty else upper))

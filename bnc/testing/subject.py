@@ -14,6 +14,7 @@ from bnc.plugins.kinds import LazyConstraint
 from bnc.plugins.node import Node
 from bnc.testing.answers import blamed
 from bnc.testing.case import Case, Scene
+from bnc.testing.margins import WithMargin
 from bnc.testing.outcome import Fault, Report
 
 
@@ -56,6 +57,16 @@ class Subject:
     def class_in(self, case: Case) -> type:
         """The class of the plug-in that is tested on this case."""
         return self.cls if case.plugin is None else type(case.plugin)
+
+    @property
+    def allows_rounding(self) -> bool:
+        """Whether rows are judged with a search's safety margin."""
+        return self.options.get("allow_rounding", False)
+
+    def truth(self, case: Case) -> LazyConstraint | None:
+        """`lazy`, as it counts in this check."""
+        lazy = self.lazy(case)
+        return WithMargin(lazy) if lazy is not None and self.allows_rounding else lazy
 
     def lazy(self, case: Case) -> LazyConstraint | None:
         """What is part of the case's problem besides its model: its `lazy`, or else the plug-in itself."""

@@ -15,6 +15,7 @@ from bnc.plugins.node import Node
 from bnc.search.numerics.rows import safe_rows
 from bnc.testing.answers import blamed, listed, require_same, require_untouched
 from bnc.testing.case import Case, Scene
+from bnc.testing.margins import cut_in_search, rounding_fault
 from bnc.testing.outcome import Fault
 from bnc.testing.scene_node import BadScene, SceneNode
 from bnc.testing.solutions import Box, Row, Solutions, Vector, dot
@@ -118,12 +119,13 @@ class SeparatorTrial(Trial):
             return listed(plugin.separate(node), self.model, "separate()", (Cut,))
 
     def judge(self, node: SceneNode, answers: list[Cut]) -> list[Cut]:
-        report = self.subject.report
+        report, errors = self.subject.report, []
         for cut in answers:
             report.cuts += 1
             report.local_cuts += cut.local
             self.subject.last_hit = self.case.model, set(cut.indices[cut.coefficients.floats != 0].tolist())
-            self._require_valid(node, cut, "a cut")
+            errors.append(self._rounding_error(node, cut, "a cut"))
+        self._report_rounding(errors)
         for cut in answers:
             if not _violated(Row.of(cut, self.model.num_variables), node.x):
                 hint = "Yield a cut only if node.x misses it by more than a tolerance, such as 1e-6."
@@ -134,10 +136,20 @@ class SeparatorTrial(Trial):
             self._require_exact(node, answers)
         return answers
 
-    def _require_valid(self, node: SceneNode, cut: Cut, what: str) -> None:
-        solution = self.violator(cut, node.box if cut.local else node.global_box)
-        if solution is None:
-            return
+    def _report_rounding(self, errors: list[Fault | None]) -> None:
+        for error in filter(None, errors):
+            if not self.subject.allows_rounding:
+                raise error
+            self.subject.report.rounded += 1
+
+    def _rounding_error(self, node: SceneNode, cut: Cut, what: str) -> Fault | None:
+        """The fault of a cut that is valid only with its margin. Raises that of one that is wrong."""
+        box = node.box if cut.local else node.global_box
+        if (nearly := self.violator(cut, box)) is None:
+            return None
+        violators = (self.violator(row, box) for row in cut_in_search(self._plugins[0], cut, node))
+        if (solution := next(filter(None, violators), None)) is None:
+            return rounding_fault(f"{what} removes a solution", cut, nearly)
         hint = ""
         if node.depth and not cut.local and self.violator(cut, node.box) is None:
             hint = (
@@ -154,7 +166,7 @@ class SeparatorTrial(Trial):
         worst = max(members, key=lambda cut: cut.violation(node.x), default=None)
         if worst is None or worst.violation(node.x) <= getattr(plugin, "min_violation", MIN_VIOLATION):
             return
-        self._require_valid(node, worst, "a member of family()")
+        self._report_rounding([self._rounding_error(node, worst, "a member of family()")])
         if not cuts:
             raise Fault(
                 "missed", "it claims to be exact, but found no cut where its family has a violated one", worst

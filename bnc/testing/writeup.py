@@ -11,7 +11,7 @@ import numpy as np
 
 from bnc.model.model import Model
 from bnc.testing.case import Scene
-from bnc.testing.outcome import Failure, Fault, Report
+from bnc.testing.outcome import ROUNDING, Failure, Fault, Report
 from bnc.testing.scene_node import boxes
 from bnc.testing.solutions import Row, dot
 from bnc.testing.text import assignment, between, cut_text, number_text, sum_text
@@ -45,9 +45,7 @@ def failure_of(fault: Fault, report: Report, source: str) -> Failure:
             if not hint and excess < 1e-7 * dot(
                 map(abs, row.coefficients), (1 + abs(v) for v in fault.solution)
             ):
-                hint = (
-                    "So small an excess is often rounding. A cut is valid as written: round its side outward."
-                )
+                hint = "So small an excess may be rounding, but no safety margin covers it: round outward."
         parts.append(("Solution", lines))
     if fault.__cause__ is not None:
         parts.append(("Error", _traceback_lines(fault.__cause__)))
@@ -62,7 +60,9 @@ def failure_of(fault: Fault, report: Report, source: str) -> Failure:
         f"{report.name} failed: {fault.headline}.\n\n{body}\n\n"
         f"To reproduce:\n\n{textwrap.indent(source, '    ')}\n\nFound after {report.counts()}."
     )
-    failure.kind, failure.report, failure.case, failure.reproduction = fault.kind, report, case, source
+    failure.rounding = fault.kind == ROUNDING
+    failure.kind = "invalid" if failure.rounding else fault.kind
+    failure.report, failure.case, failure.reproduction = report, case, source
     failure.point, failure.cut = fault.point, fault.cut
     failure.solution = None if fault.solution is None else tuple(map(fraction, fault.solution))
     return failure

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnc.plugins.candidates import CutCandidates
+from bnc.plugins.candidates import CutCandidates, chosen_positions
 from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import CutSelector, Separator
 from bnc.plugins.node import Node
@@ -122,7 +122,7 @@ class Separation:
         for caller in self._selectors:
             with caller.call(node) as selector:
                 if (choice := selector.select(node, candidates)) is not None:
-                    return self._move(violated[_positions(choice, len(violated))])
+                    return self._move(violated[chosen_positions(choice, len(violated))])
         return self._move(violated[_DEFAULT_SELECTION.select(node, candidates)])
 
     def enforce_lazy_rows(self, x: Floats) -> bool:
@@ -227,15 +227,3 @@ class Separation:
     def cuts_in_lp(self) -> Cuts:
         lp = self._lp
         return Cuts(lp.rows, lp.origins, lp.local).take((lp.origins >= 0) & ~lp.local)
-
-
-def _positions(choice: Any, count: int) -> Indices:
-    """A selector's answer, checked: positions, or one flag for each cut."""
-    positions = np.asarray(choice if isinstance(choice, np.ndarray) else list(choice))
-    if positions.dtype == bool and positions.shape == (count,):
-        return np.flatnonzero(positions)
-    if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
-        raise TypeError(f"a selector returns the positions of cuts, such as [0, 3], and not {choice!r}")
-    if len(outside := positions[(positions < 0) | (positions >= count)]):
-        raise IndexError(f"cut position {outside[0]} is outside 0..{count - 1}")
-    return np.array(list(dict.fromkeys(positions.tolist())), dtype=np.int64)

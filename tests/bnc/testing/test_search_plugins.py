@@ -311,3 +311,46 @@ def test_the_command_takes_each_kind(words, status, tmp_path):
     assert (
         main(["test-separator", f"{__file__}:{name}", "--model", str(tmp_path / "k.mps"), *flags]) == status
     )
+
+
+class OnTheSum(bnc.BranchingRule):
+    def __init__(self, step):
+        self.step = step
+
+    def branch(self, node):
+        count, terms = math.floor(node.x.sum()), (range(4), [1] * 4)
+        if node.x.sum() - count > 1e-6:
+            down, up = bnc.Cut(*terms, upper=count - self.step + 1), bnc.Cut(*terms, lower=count + 1)
+            return [bnc.Child(rows=[down]), bnc.Child(rows=[up])]
+
+
+def test_a_childs_rows_count():
+    assert check_branching_rule(OnTheSum(1), KNAPSACK).cuts > 0
+    assert "none of its children" in str(caught(check_branching_rule, OnTheSum(2), Case(KNAPSACK)))
+    assert caught(check_branching_rule, OnTheSum(-5), Case(KNAPSACK)).kind == "no-progress"
+
+
+def test_the_kits_nodes_offer_strong_branching():
+    node = testing.make_node(
+        bnc.Model([2, 1], [[2, 2]], row_upper=3, upper=[2, 1], integer=True, maximize=True)
+    )
+    down, up = node.strong_branch(0)
+    assert (down.status, up) == ("optimal", ("infeasible", -math.inf))
+    assert down.bound == pytest.approx(2.5, abs=1e-5)
+
+
+class OneTooFar(bnc.CutSelector):
+    def select(self, node, cuts):
+        return [len(cuts)]
+
+
+class Unseeded(bnc.CutSelector):
+    def select(self, node, cuts):
+        return np.random.default_rng().random(len(cuts)) < 0.5
+
+
+def test_cut_selectors_are_checked_for_their_form():
+    assert testing.check_cut_selector(bnc.GreedySelector, KNAPSACK).optima == 1
+    assert caught(testing.check_cut_selector, OneTooFar, KNAPSACK).kind == "malformed"
+    with pytest.raises(Failure, match="same seed"):
+        testing.check_cut_selector(Unseeded, [KNAPSACK] * 5)
