@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import re
 import statistics
 from collections.abc import Hashable, Sequence
@@ -92,7 +91,7 @@ def _unnamed_transmitters(columns: Columns, signal: int) -> int | None:
     ]
     varied = [c for c in free if 1 < len(set(sheet.words(c))) < len(sheet.lines)]
     found = [c for c in varied if all(map(_LIKE_A_TRANSMITTER.fullmatch, set(sheet.words(c))))]
-    texts = [column for column in varied if sheet.is_text(column)]
+    texts = [c for c in varied if sheet.is_text(c) and not roles.SCAN.match(sheet.headers[c])]
     if not found and _repeats(columns, "point") and len(texts) == 1:
         pairs = set(zip(sheet.words(point or 0), sheet.words(texts[0]), strict=True))
         found = texts if len(pairs) == len(sheet.lines) else []
@@ -120,12 +119,12 @@ def pivot(columns: Columns, levels: Levels, positions: Positions | None, kind: s
     sheet = columns.sheet
     labels, keys = _points(columns, positions)
     point_of, first = _numbered(keys)
-    senders = [names.plain(name) for name in columns.labels("transmitter") or ()]
+    senders = _alike(columns, columns.labels("transmitter") or [])
     heard = levels.codes[:, 0] >= 0
     for row in (row for row, name in enumerate(senders) if not name and heard[row]):
         raise sheet.error(row, columns.find("transmitter") or 0, "names no transmitter")
     rows = np.flatnonzero(list(map(bool, senders)))
-    sender_of, firsts = _numbered([senders[row].casefold() for row in rows.tolist()])
+    sender_of, firsts = _numbered([senders[row] for row in rows.tolist()])
     if len(first) * len(firsts) > MAX_CELLS:
         raise InputError(
             f"{sheet.source}: {len(first):,} points x {len(firsts):,} transmitters is past the limit of "
@@ -174,6 +173,19 @@ def _combined(values: list[Rational], how: str, kind: str) -> Rational:
     return max(values) if (how == "strongest") != (kind == "loss") else min(values)
 
 
+def _alike(columns: Columns, labels: list[str]) -> list[str]:
+    """The labels, with the spellings of one name replaced by the first of them."""
+    first: dict[str, str] = {}
+    spelled = {
+        label: first.setdefault(names.spelling(label), names.plain(label)) for label in dict.fromkeys(labels)
+    }
+    if others := [label for label, name in spelled.items() if name != names.plain(label)]:
+        columns.remark(
+            f"{others[0]!r} is taken for {spelled[others[0]]!r}" + ", and so on" * (len(others) > 1)
+        )
+    return list(map(spelled.__getitem__, labels))
+
+
 def _numbered(keys: Sequence[Hashable]) -> tuple[Indices, list[int]]:
     """A number for each key, in the order of appearance, and where each first appears."""
     index: dict[Hashable, int] = {}
@@ -217,9 +229,8 @@ def _points(columns: Columns, positions: Positions | None) -> tuple[list[str], S
         columns.require("point", rule="each row is a reading, which needs a point or its x and y")
     column = columns.find("point")
     labels, floors = (columns.labels(role) or [""] * size for role in ("point", "floor"))
-    plain, floor_key = functools.cache(names.plain), functools.cache(names.floor_key)
     places = [None if None in xy else xy for xy in positions.exact] if positions else [None] * size
-    rows = list(zip(map(plain, labels), map(floor_key, floors), places, strict=True))
+    rows = list(zip(_alike(columns, labels), names.floors_alike(floors), places, strict=True))
     unnamed = [row for row in range(size) if not labels[row]]
     for row in unnamed:  # merged cells, or a name that is written only once
         if row and (places[row] is None or rows[row][1:] == rows[row - 1][1:]) and rows[row - 1][0]:

@@ -96,6 +96,8 @@ def number(text: str) -> Number | None:
         return None
     if quoted := re.fullmatch(r'="(.*)"', text):
         text = quoted[1]
+    if accounted := re.fullmatch(r"\(([0-9][0-9.,]*)\)|([0-9][0-9.,]*(?<=[0-9]))-", text):
+        text = f"-{accounted[1] or accounted[2]}"  # as accountants write it
     if before := _UNIT_BEFORE.fullmatch(text):
         text, unit = before[1] + before[3], unit_named(before[2])
         if unit is None or unit.quantity != "money":

@@ -182,6 +182,10 @@ def _is_caption(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _is_units(row: list[str], below: list[list[str]]) -> bool:
+    if all(cell.strip() in ("", "-") for cell in row):  # where points have names, this is none
+        return bool(below) and any(
+            not cells.is_value(cell) and not cells.tick(cell) for cell in _filled(below[0])
+        )
     if any(cells.is_value(cell) and not is_remark(cell) for cell in row) or _is_ticked(row):
         return False
     above = [cell.strip() for cell in _over_data(row, below or [["0"] * len(row)])]

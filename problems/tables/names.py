@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -78,19 +79,20 @@ class Index:
         """The name's position among the known ones."""
         if name in self.known:
             return self.known[name]
-        spellings = (_spelling, _without_signal_words)
+        spellings = (spelling, _without_signal_words)
         if not self._alike:
             for spell in spellings:
                 self._alike.append({})
                 for other, position in self.known.items():
                     self._alike[-1][spell(other)] = None if spell(other) in self._alike[-1] else position
-        found = [alike.get(_spelling(name)) for alike in self._alike]
+        found = [alike.get(spelling(name)) for alike in self._alike]
         found.append(self._alike[0].get(_without_signal_words(name)))
         return next((position for position in found if position is not None), None)
 
 
-def _spelling(name: str) -> str:
-    name = plain(name.removeprefix("'"))
+def spelling(name: str) -> str:
+    """The same text for the spellings of one name: in any letter case, and 7 also as 07 or 7.0."""
+    name = plain(unicodedata.normalize("NFKC", name).removeprefix("'"))
     return name.lstrip("0") or "0" if name.isdigit() else " ".join(name.casefold().split())
 
 
@@ -98,7 +100,7 @@ def _without_signal_words(name: str) -> str:
     """The transmitter in a header such as "North Rx power (dBm)"."""
     header = parse_header(name)
     parts = re.split(r"([\s_]+)", header.name if header.surely_unit else name)
-    return _spelling("".join(part for part in parts if part.casefold() not in SIGNAL_WORDS).strip(" _-:"))
+    return spelling("".join(part for part in parts if part.casefold() not in SIGNAL_WORDS).strip(" _-:"))
 
 
 def shortened(label: str, most: int = 40) -> str:

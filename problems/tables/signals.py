@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -53,6 +54,9 @@ def signal_columns(columns: Columns, texts: Texts) -> Signals:
         others.add(0)  # the numbers of rooms or houses
     doubted = {column: "its header names something else" for column in others if verdicts.get(column)}
     candidates = [column for column in free if column not in others]
+    for column in candidates:
+        if kind == "gain" and readings[column] is None and re.match(r"\s*-[0-9]{2}", sheet.words(column)[0]):
+            doubted[column] = "most of its cells are no numbers"
     kin = {column: names.family(sheet.header[column]) for column in candidates}
     sizes = Counter(kin.values())
     sure = {
@@ -83,7 +87,9 @@ def signal_columns(columns: Columns, texts: Texts) -> Signals:
         # One bad cell must not turn a site into a column that is left out.
         cells = texts.numbers[sheet.codes[:, column]]
         is_spoiled = kind == "coverage" and sheet.titled[column] and np.isin(cells, (0, 1)).mean() > 0.6
-        if column not in doubted and (kin[column] in families or is_never_heard or is_spoiled):
+        if (column not in doubted or values is None) and (
+            kin[column] in families or is_never_heard or is_spoiled
+        ):
             taken.add(column)
     return Signals(sorted(taken), doubted)
 

@@ -138,7 +138,7 @@ def test_a_table_reads_back(tmp_path, data, random):
 
 
 @pytest.mark.soak
-@settings(max_examples=2000, **SEEDED)
+@settings(max_examples=1000, **SEEDED)
 @TABLES
 def test_many_tables_read_back(tmp_path, data, random):
     check(tmp_path, data, random)

@@ -41,6 +41,12 @@ def test_a_row_for_each_reading(save, header, row):
     assert cells(read_table(save(long(header, row)))) == LEVELS
 
 
+def test_spellings_of_one_name_are_one_point(save, notices):
+    table = read_table(save("point,ap,rssi\nCafé,1,-50\nCAFE\u0301,2,-60\nlab,1.0,-70\n"))
+    assert (table.points, table.transmitters) == (("Café", "lab"), ("1", "2"))
+    assert "is taken for 'Café'" in notices()
+
+
 def test_long_losses_amounts_and_merged_names(save):
     text = "point,revenue,site,path loss (dB),distance (km)\n1,5,41,112,0.4\n,,42,141,3\n2,7,42,135,2\n"
     table = read_table(save(text), values="loss")

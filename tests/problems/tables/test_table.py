@@ -50,6 +50,8 @@ SPELLINGS = {
     "padded title": "Survey,2024,,,,\n,,,,,\n" + CLEAN,
     "comment": "# x, y in m; levels in dBm\n" + CLEAN,
     "units": CLEAN.replace("T3\n", "T3\n-,m,m,dBm,dBm,dBm\n"),
+    "dashes for units": CLEAN.replace("T3\n", "T3\n,-,-,-,-,-\n"),
+    "accountants": CLEAN.replace("-72", "(72)").replace("-60.1", "60.1-"),
     "units in cells": CLEAN.replace("-72", "-72 dBm"),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
