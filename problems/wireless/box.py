@@ -54,6 +54,7 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         # A user's lazy constraint may forbid the raised levels. It cannot speak of continuous powers.
         may_raise = _raising_never_hurts(problem) and not (space.constrained and problem.levels)
         self._top_group = problem.transmitters if may_raise else 0
+        self._top = np.where([power is None for power in problem.highest_powers], -1, space.top_steps)
         #: Sets of services, by position, that no powers serve together. Only a cache.
         self._conflicts: list[Indices] = []
 
@@ -183,6 +184,7 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
             services.receiver.astype(np.uint32),
             self._revenue,
             *self._space.step_ranges,
+            self._top,
             self._top_group,
         )
 
@@ -252,13 +254,11 @@ def _whole_revenues(revenues: Sequence[Rational]) -> tuple[Rational, Indices]:
 
 
 def _raising_never_hurts(problem: Problem) -> bool:
-    """Whether all powers on a channel can go up together, until one is at the maximum, and lose no receiver.
+    """Whether all powers on a channel can go up together, until one is at its highest, and lose no receiver.
 
-    Signals and interference grow alike, and the noise stays. Levels must be evenly spaced and open to all,
-    and the gain over the noise must outweigh the rounding of each signal to 30 digits.
+    Signals and interference grow alike, and the noise stays. Levels must be evenly spaced, and the gain over
+    the noise must outweigh the rounding of each signal to 30 digits.
     """
-    if problem.is_limited:
-        return False
     if not problem.levels:
         return True
     gaps = {high - low for low, high in zip(problem.levels, problem.levels[1:], strict=False)}

@@ -42,6 +42,7 @@ class Subtree(NamedTuple):
     revenue: Indices  # per receiver
     least: Floats  # per step: the least and the greatest power in it, as fractions of the maximum
     most: Floats
+    top: Indices  # per emitter: its highest step, or -1 if it is always off
     #: Each group of this many emitters may be taken to have one at its top step; 0 for no such rule.
     top_group: int
 
@@ -197,16 +198,16 @@ def _search(
 @inner
 def _measure(tree: Subtree, box: _Box) -> bool:
     """Turn steps into powers. False if every plan in the box has a twin with all powers raised."""
-    top, size = len(tree.least) - 1, tree.top_group
+    size = tree.top_group
     for group in range(len(box.lower) // size if size else 0):
         candidates, last = 0, 0
         for e in range(group * size, (group + 1) * size):
-            if box.upper[e] == top:
+            if box.upper[e] == tree.top[e]:
                 candidates, last = candidates + 1, e
         if candidates == 0:
             return False
         if candidates == 1:
-            box.lower[last] = top
+            box.lower[last] = tree.top[last]
     for e in range(len(box.lower)):
         box.weak[e], box.strong[e] = tree.least[box.lower[e]], tree.most[box.upper[e]]
         box.width[e] = box.strong[e] - box.weak[e] if box.lower[e] < box.upper[e] else 0.0

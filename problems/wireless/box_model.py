@@ -46,21 +46,37 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
 
     @cached_property
     def step_ranges(self) -> tuple[Floats, Floats]:
-        """The least and the greatest fraction of full power in each step. The top step is just 1."""
+        """The least and the greatest fraction of full power in each step.
+
+        An emitter's top step holds just its highest power.
+        """
         if self.problem.levels:
             return self.problem.step_fractions, self.problem.step_fractions
-        edges = (np.arange(_CELLS + 1) / _CELLS) ** 4
+        highest = np.unique(self.problem.fractions(self.problem.highest_powers))
+        own = np.repeat(highest[highest < 1], 2)
+        edges = np.sort(np.append((np.arange(_CELLS + 1) / _CELLS) ** 4, own))
         return edges, np.append(edges[1:], 1.0)
+
+    @cached_property
+    def top_steps(self) -> Indices:
+        """For each emitter, its highest step."""
+        problem = self.problem
+        if problem.levels:
+            return problem.highest_steps
+        return np.searchsorted(self.step_ranges[0], problem.fractions(problem.highest_powers))
 
     def powers_at(self, steps: Indices) -> Powers:
         if self.problem.levels:
             return self.problem.powers_at(steps)
-        return list(map(min, map(mpq, self.step_ranges[0][steps].tolist()), self.problem.highest_powers))
+        least = zip(self.step_ranges[0][steps].tolist(), steps == self.top_steps, strict=True)
+        pairs = zip(least, self.problem.highest_powers, strict=True)
+        return [highest if is_top else mpq(power) for (power, is_top), highest in pairs]
 
     def _steps_of(self, powers: Powers) -> Indices:
         if self.problem.levels:
             return self.problem.steps_of(powers)
-        return np.searchsorted(self.step_ranges[0], self.problem.fractions(powers), side="right") - 1
+        cells = np.searchsorted(self.step_ranges[0], self.problem.fractions(powers), side="right") - 1
+        return np.minimum(cells, self.top_steps)
 
     def model(self) -> bnc.Model:
         problem = self.problem
@@ -69,7 +85,7 @@ class BoxModel(bnc.LazyConstraint, built_in=True):
         codes = np.zeros(receivers)
         np.maximum.at(codes, problem.services.receiver, problem.codes(problem.services))
         parts = {"step": emitters, "service": receivers, "served": receivers, "power": witnesses}
-        upper = Rationals(np.concatenate([self._steps_of(problem.highest_powers), codes, codes > 0]))
+        upper = Rationals(np.concatenate([self.top_steps, codes, codes > 0]))
         return bnc.Model(
             [0.0] * (emitters + receivers) + list(problem.network.revenue) + [0.0] * witnesses,
             upper=Rationals.concatenate([upper, Rationals.of(problem.highest_powers[:witnesses])]),
