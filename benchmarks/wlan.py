@@ -1,4 +1,4 @@
-"""WLAN planning: the known optima, the equalities beside HiGHS and SCIP, and a wide survey."""
+"""WLAN planning: the known optima, the equalities beside HiGHS and SCIP, a wide survey, and channels."""
 
 from __future__ import annotations
 
@@ -16,6 +16,14 @@ from problems import wlan
 GOALS = {"capacity": [], "capacity_with_cover": ["--cover"], "fairness": ["--objective", "fairness"]}
 LINEARISED = ("a100x12.csv", "a300x50.csv", "a500x100.csv")
 WIDE = "uji-validation.csv.gz"
+#: The surveys for three channels, with their flags.
+CHANNELS = {
+    "uci-rooms.txt": ["--threshold", "-60"],
+    "a100x12.csv": [],
+    "a300x50.csv": [],
+    "a500x100.csv": [],
+    "sod-hcxy.csv": ["--threshold", "-65"],
+}
 
 
 def known_optima(args: argparse.Namespace) -> dict[tuple[str, str], Instance]:
@@ -61,9 +69,25 @@ def speed_ups(ours: Comparison, peers: Comparison) -> Table:
     return Table("The peers' time over ours", ["instance", "method", "HiGHS", "SCIP"], rows)
 
 
+def channels(args: argparse.Namespace) -> Table:
+    instances = [
+        Instance(
+            " ".join([file.partition(".")[0], *flags[1:], goal.replace("_", " ")]),
+            ["wlan", args.data / "wlan" / file, *flags, *GOALS[goal], "--channels", "3"],
+        )
+        for file, flags in CHANNELS.items()
+        for goal in args.goals
+        if not args.files or file in args.files
+    ]
+    study = Study(instances, [Setting("auto")], time_limit=args.time_limit, name="channels")
+    return table("Three channels", common.run(study, args))
+
+
 def main() -> None:
     flags = common.parser("wlan", __doc__)
     flags.add_argument("--files", nargs="+", metavar="NAME", help="only these files of the data")
+    flags.add_argument("--channels-only", action="store_true", help="only the runs with three channels")
+    flags.add_argument("--goals", nargs="+", choices=GOALS, default=list(GOALS), help="with three channels")
     args = flags.parse_args()
     args.data, args.out = args.data.resolve(), args.out.resolve()
     known = {
@@ -76,6 +100,11 @@ def main() -> None:
     warnings.simplefilter("ignore", bnc.Notice)
     for method in ("auto", "linearised"):  # compile the kernels before anything is timed
         wlan.solve(wlan.generate(120, 24, seed=1, density=4), method=method)
+    wlan.solve(wlan.generate(30, 6, seed=1), channels=2)
+
+    print(channels(args).markdown())
+    if args.channels_only:
+        return
 
     small = [instance.name for (file, _), instance in known.items() if file in LINEARISED]
     methods = [Setting("auto"), Setting("linearised", "--method linearised", only=small)]

@@ -21,7 +21,7 @@ from problems.broadband.network import Network
 FITS, OVERLOADED, UNDECIDED, NO_PATH = range(4)
 PATHS_PER_DEMAND = 12
 MOST_HOPS = 150
-#: An overload that counts as none, in units of a typical link's capacity. The gate has the last word.
+#: An overload that counts as none, in units of a typical link's capacity. The solution checker decides.
 TOLERANCE = 1e-5
 _SWEEPS = 3
 _OVERSHOOT = 1.5

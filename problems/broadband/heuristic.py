@@ -91,7 +91,7 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         yield from self._offer(node, search, pending)
 
     def _offer(self, node: bnc.Node, search: Annealing, designs: list[Found]) -> Iterator[list[Any]]:
-        """With an exact flow over the annealing's paths, which spares the gate a far larger LP."""
+        """With an exact flow over the annealing's paths, which spares the solution checker a large LP."""
         formulation, network = self._formulation, self._formulation.network
         for found in designs:
             if found.cost >= _best_cost(node) * (1 - 1e-12):

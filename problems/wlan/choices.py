@@ -18,3 +18,8 @@ METHODS = {
 SPELLINGS = {"linearized": "linearised", "var3": "restricted"}
 
 MEMORY_MB = 512
+
+MOST_CHANNELS = 64
+#: What goes with more than one channel.
+CHANNEL_OBJECTIVES = ("capacity", "fairness")
+CHANNEL_METHODS = ("auto", "elimination", "local-search")

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bnc
 from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
@@ -41,12 +41,13 @@ def configure(parser: ArgumentParser) -> None:
     add("--objective", choices=OBJECTIVES, default="capacity", help="what to maximise (capacity)")
     add("--cover", action="store_true", help="cover every point that some site reaches")
     add("--alpha", metavar="A", help="the weight of the sites' cost in the tradeoff")
+    add("--channels", type=int, metavar="K", help="also give each site one of K channels")
     add("--method", choices=METHODS, type=lambda name: SPELLINGS.get(name, name), default="auto")
     add("--equalities", type=int, choices=(0, 2, 3), default=3, help="their largest sets, if linearised (3)")
     add("--memory", type=float, default=MEMORY_MB, metavar="MB", help=f"for the tables or LP ({MEMORY_MB})")
 
     add = parser.add_argument_group("plan").add_argument
-    add("--compare", metavar="A,B", help="show these sites, such as today's, beside the plan")
+    add("--compare", metavar="A,B", help="show these sites beside the plan; with channels, A=1,B=3")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the floor map")
     add("--shares", type=table_path, metavar="FILE", help="write each point's share and sites (CSV or .xlsx)")
     add("--export", type=output_path, metavar="MODEL.mps", help="write the plain linearisation")
@@ -61,14 +62,15 @@ def run(args: Namespace) -> int:
     goal = {name: getattr(args, name) for name in ("objective", "cover", "alpha", "memory")}
     others = {"all on": wlan.evaluate(instance, instance.sites)}
     if args.compare:
-        others["compared"] = wlan.evaluate(instance, [name.strip() for name in args.compare.split(",")])
+        others["compared"] = wlan.evaluate(instance, _compared(instance, args.compare))
+    if args.export and (args.channels or 1) > 1:
+        raise bnc.InputError("--export writes the linearisation, which is for one channel")
     options = search_options(args)
     if args.export:
         bnc.write(wlan.linearise(instance, restricted=args.method == "restricted", **goal), args.export)
     with bnc.Job() as job:
-        outcome = job.call(
-            wlan.solve, instance, method=args.method, equalities=args.equalities, **goal, **options
-        )
+        options |= {name: getattr(args, name) for name in ("channels", "method", "equalities")}
+        outcome = job.call(wlan.solve, instance, **goal, **options)
         seconds = (
             _COVER_SECONDS if args.time_limit is None else min(_COVER_SECONDS, 0.2 + args.time_limit / 20)
         )
@@ -82,6 +84,17 @@ def run(args: Namespace) -> int:
         return _report(args, instance, outcome, others)
 
 
+def _compared(instance: Instance, text: str) -> list[str] | dict[str, Any]:
+    """The sites of `--compare`, with their channels if any has one."""
+    names = [name.strip() for name in text.split(",")]
+    if all(name in instance.sites or "=" not in name for name in names):
+        return names
+    pairs = [
+        (name, "1") if name in instance.sites or "=" not in name else name.rsplit("=", 1) for name in names
+    ]
+    return {name.strip(): int(number) if number.strip().isdecimal() else number for name, number in pairs}
+
+
 def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[str, Plan]) -> int:
     plan = outcome.plan
     baselines = {name.replace(" ", "_"): other.to_json() for name, other in others.items()}
@@ -90,6 +103,8 @@ def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[
         return finish(
             args, outcome.result, solution=None, extra=extra, lines=[f"method:    {outcome.method}"]
         )
+    figures = plan.to_json()
+    solution = {name: figures.pop(name) for name in ("sites", "channel") if name in figures}
     files = []
     if args.shares:
         files.append(lambda: tables.write_table(args.shares, _share_rows(instance, plan), sheet="Shares"))
@@ -98,8 +113,8 @@ def _report(args: Namespace, instance: Instance, outcome: Outcome, others: dict[
     return finish(
         args,
         outcome.result,
-        solution={"sites": list(plan.sites)},
-        extra=extra | {name: value for name, value in plan.to_json().items() if name != "sites"},
+        solution=solution,
+        extra=extra | figures,
         picture=(lambda: plotting.png_bytes(wlan.draw(instance, plan))) if plotting.available() else None,
         files=files,
         lines=_comparison(instance, outcome.method, {"plan": plan} | others),
@@ -149,23 +164,36 @@ def _refuse(options: list[str], other: str) -> None:
 def _comparison(instance: Instance, method: str, plans: dict[str, Plan]) -> Iterator[str]:
     yield f"{'method:':<11}{method}"
     yield f"{'sites:':<11}{', '.join(map(printable, plans['plan'].sites)) or 'none'}"
+    channel = plans["plan"].channel or {}
+    for number in sorted(set(channel.values())):
+        yield f"{f'channel {number}:':<10} {', '.join(printable(s) for s in channel if channel[s] == number)}"
     yield ""
-    rows = [("", "sites", "capacity", "per site", "fairness", "covered", "cost")]
+    has_channels = any(plan.channel is not None for plan in plans.values())
+    rows = [
+        ("", "sites", *["channels"] * has_channels, "capacity", "per site", "fairness", "covered", "cost")
+    ]
     for name, plan in plans.items():
+        counts = [len(plan.sites), *[len(set((plan.channel or {}).values())) or 1] * has_channels]
         figures = f"{float(plan.capacity):.6f}", f"{float(plan.capacity_per_site):.4f}", str(plan.fairness)
         covered = f"{plan.covered}/{instance.reached.sum()}"
-        rows.append((name, str(len(plan.sites)), *figures, covered, f"{float(plan.cost):.10g}"))
+        rows.append((name, *map(str, counts), *figures, covered, f"{float(plan.cost):.10g}"))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
 
 
 def _share_rows(instance: Instance, plan: Plan) -> Iterator[list[object]]:
-    yield ["point", "competitors", "share", "sites"]
+    """With channels, a point's sites are those on the channel that it takes."""
+    channel, taken = plan.channel or {}, plan.point_channels
+    yield ["point", "competitors", "share", "sites", *(["channel"] if taken else [])]
     heard = instance.covers[:, instance.flags(plan.sites)]
-    for point, crowd, row in zip(instance.points, plan.competitors, heard, strict=True):
+    for i, (point, crowd, row) in enumerate(zip(instance.points, plan.competitors, heard, strict=True)):
         sites = [site for site, flag in zip(plan.sites, row, strict=True) if flag]
-        yield [point, crowd, 1 / crowd if crowd else 0, "; ".join(sites)]
+        cells: list[object] = [point, crowd, 1 / crowd if crowd else 0]
+        if taken:
+            yield [*cells, "; ".join(site for site in sites if channel[site] == taken[i]), taken[i] or ""]
+        else:
+            yield [*cells, "; ".join(sites)]
 
 
 command = Command(

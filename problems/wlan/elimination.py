@@ -9,6 +9,7 @@ a node whose bound for one part is below the incumbent's value there holds no op
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,8 @@ class _Piece:
 
 class Elimination(SiteBound, built_in=True):
     name = "elimination"
+    #: The tables have this many variables for each site, numbered site by site.
+    bits = 1
 
     def __init__(self, problem: Problem, memory_mb: float, gap: float) -> None:
         super().__init__(problem)
@@ -67,17 +70,34 @@ class Elimination(SiteBound, built_in=True):
         return any(self._piece(terms).entries > easy for terms in pieces_of(terms_of(self.problem, *root)))
 
     def estimate(self, on: Flags, free: Flags, best: Flags | None, expired: Expired) -> Estimate:
+        def plan_for(bits: int) -> Flags:
+            plan = on.copy()
+            plan[members(bits)] = True
+            return plan
+
         problem = self.problem
+        return self._estimate(
+            terms_of(problem, on, free), constants(problem, on, free), plan_for, best, expired
+        )
+
+    def _estimate(
+        self,
+        objective: Sequence[Term],
+        fixed: list[Rational],
+        plan_for: Callable[[int], Any],
+        best: Any,
+        expired: Expired,
+    ) -> Estimate:
+        """The objective is these terms and a constant for each part. `plan_for` decodes the tables' bits."""
         self._forget()
-        pieces = [(terms, self._piece(terms)) for terms in pieces_of(terms_of(problem, on, free))]
+        pieces = [(terms, self._piece(terms)) for terms in pieces_of(objective)]
         pieces.sort(key=lambda pair: pair[1].entries)
         for terms, piece in pieces:
             if not piece.bounded:
                 quick = piece.entries <= min(self.room, _QUICK_ENTRIES)
                 (self._solve if quick else self._bound)(terms, piece, expired)
-        fixed = constants(problem, on, free)
         while True:
-            estimate, unfinished = self._assemble(on, fixed, pieces, best)
+            estimate, unfinished = self._assemble(plan_for, fixed, pieces, best)
             fitting = [pair for pair in unfinished if pair[1].entries <= self.room and not pair[1].eliminated]
             if not fitting:
                 return estimate
@@ -89,20 +109,19 @@ class Elimination(SiteBound, built_in=True):
 
     def _assemble(
         self,
-        on: Flags,
+        plan_for: Callable[[int], Any],
         fixed: list[Rational],
         pieces: list[tuple[tuple[Term, ...], _Piece]],
         best: Flags | None,
     ) -> tuple[Estimate, list[tuple[tuple[Term, ...], _Piece]]]:
         """The node's estimate, and the pieces that keep it open, narrowest first."""
-        problem, bounds, plan = self.problem, list(fixed), on.copy()
+        problem, bounds = self.problem, list(fixed)
         for _, piece in pieces:
             if piece.bound is None:
                 return Estimate(None, best), []
             part = problem.part[piece.widest]
             bounds[part] = problem.total([bounds[part], piece.bound])
-            plan[members(piece.on)] = True
-        plan = problem.repaired(plan)
+        plan = problem.repaired(plan_for(sum(piece.on for _, piece in pieces)))
         plan = plan if best is None else problem.best_of(best, plan)
         values, bound = problem.part_values(plan), problem.total(bounds)
         if problem.objective == "fairness":
@@ -130,7 +149,7 @@ class Elimination(SiteBound, built_in=True):
             widest = max(others.bit_count() for others in order.values())
             for site, others in order.items():
                 for member in (site, *members(others)):
-                    load[member] += 1.5 ** (others.bit_count() - widest)
+                    load[member // self.bits] += 1.5 ** (others.bit_count() - widest)
             size = self.problem.groups.size
             entries = schedule(scopes, list(order)).entries
             piece = _Piece(list(order), entries, max(load, key=lambda site: load[site] * (size[site] + 1)))
@@ -149,19 +168,27 @@ class Elimination(SiteBound, built_in=True):
         tables = Eliminated(self.problem, *self._split(terms, piece, expired), expired)
         piece.bound, piece.on, piece.bounded = tables.bound(), tables.trace(), True
 
-    def _split(self, terms: tuple[Term, ...], piece: _Piece, expired: Expired) -> tuple[list[Term], Schedule]:
+    def _split(
+        self, terms: tuple[Term, ...], piece: _Piece, expired: Expired
+    ) -> tuple[Sequence[Term], Schedule]:
         """The widest relaxation that fits, and that costs a fraction of solving the piece."""
         room = min(self.room, _BOUND_ENTRIES, piece.entries // 4)
         width = max(2, room.bit_length() - 5)
         while not expired():
-            narrow = cut_down(self.problem, terms, width)
+            narrow, order = self._narrowed(terms, piece.order, width)
             entries = 2 * sum(1 << len(term.sites) for term in narrow)
             if width == 2 or entries <= room:
-                plan = schedule([term.sites for term in narrow], piece.order, width)
+                plan = schedule([term.sites for term in narrow], order, width)
                 if width == 2 or (entries := plan.entries) <= room:
                     return narrow, plan
             width = max(2, width - (entries // room if room else 1).bit_length())
         raise Stopped
+
+    def _narrowed(
+        self, terms: Sequence[Term], order: list[int], width: int
+    ) -> tuple[Sequence[Term], list[int]]:
+        """Terms that relax these for tables of this width, and the order in which to eliminate them."""
+        return cut_down(self.problem, terms, width), order
 
     def best_among(self, sites: Flags, known: Flags, expired: Expired) -> Flags:
         """A plan no worse than `known`: the best one from these sites, if their tables are small."""

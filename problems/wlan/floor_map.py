@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 20
 _MOST_LABELS = 30
-_SITE_COLOUR = "#c2272d"
+#: By channel. They stand out from the points' colours.
+_SITE_COLOURS = ("#c2272d", "#222222", "#e07b00", "#b5179e", "#0072b2", "#7f5539")
 
 
 def draw(instance: Instance, plan: Plan) -> Figure:
@@ -49,7 +50,7 @@ def draw(instance: Instance, plan: Plan) -> Figure:
         panels.append(axes := figure.add_subplot(down, across, len(panels) + 1, **shared))
         dots = _draw_points(axes, xy, placed & (floors == name), crowds, instance.reached, scale)
         here = {site: at for site, (floor, at) in zip(chosen, homes, strict=True) if floor == name}
-        _draw_sites(axes, instance, here)
+        _draw_sites(axes, instance, here, plan.channel)
         axes.set(aspect="equal", title=f"Floor {name}" if len(names) > 1 else "")
         axes.tick_params(labelsize=8)
         axes.ticklabel_format(style="plain", useOffset=False)
@@ -66,7 +67,11 @@ def draw(instance: Instance, plan: Plan) -> Figure:
         label: key for axes in panels for key, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if keys:
-        figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=3, frameon=False)
+        labels = sorted(keys, key=lambda label: (len(label), label)) if plan.channel else list(keys)
+        is_estimated = plan.channel and instance.site_xy is None
+        title = "access points, each at the middle of the points that it covers" if is_estimated else None
+        handles = [keys[label] for label in labels]
+        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False, title=title)
     figure.suptitle(
         f"{instance.name}: {len(plan.sites)} access points, capacity {float(plan.capacity):.2f}, "
         f"{plan.covered} of {len(xy)} points covered"
@@ -88,16 +93,26 @@ def _draw_points(axes: Axes, xy: Floats, shown: Flags, crowds: Any, reached: Fla
     return axes.scatter(*xy[served].T, s=size, c=1 / crowds[served], norm=scale, linewidths=0)  # type: ignore[misc]
 
 
-def _draw_sites(axes: Axes, instance: Instance, places: dict[int, Floats]) -> None:
+def _draw_sites(
+    axes: Axes, instance: Instance, places: dict[int, Floats], channel: dict[str, int] | None
+) -> None:
     from matplotlib.patches import Circle
 
-    label = "access point" + (
-        ", at the middle of the points that it covers" if instance.site_xy is None else ""
-    )
+    where = ", at the middle of the points that it covers" if instance.site_xy is None else ""
     for site, (x, y) in places.items():
-        axes.plot(x, y, "^", color=_SITE_COLOUR, fillstyle="none", markersize=12, mew=1.5, label=label)
+        colour, label = _SITE_COLOURS[0], f"access point{where}"
+        if channel is None:
+            axes.plot(x, y, "^", color=colour, fillstyle="none", markersize=12, mew=1.5, label=label)
+        else:
+            number = channel[instance.sites[site]]
+            colour = _SITE_COLOURS[(number - 1) % len(_SITE_COLOURS)]
+            layer = 4 + site  # above the names, and each number with its own square
+            label = f"channel {number}"
+            axes.plot(x, y, "s", color=colour, mec="white", markersize=11, label=label, zorder=layer)
+            style = {"color": "white", "size": 7, "weight": "bold", "ha": "center", "va": "center_baseline"}
+            axes.text(x, y, str(number), style, zorder=layer + 0.5)
         if instance.radii is not None:
-            axes.add_artist(Circle((x, y), instance.radii[site], fill=False, color=_SITE_COLOUR, alpha=0.35))
+            axes.add_artist(Circle((x, y), instance.radii[site], fill=False, color=colour, alpha=0.35))
         if len(places) <= _MOST_LABELS and len(set(instance.floors or ())) <= 1:
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
             text = instance.sites[site][:24]

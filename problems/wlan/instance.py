@@ -108,6 +108,15 @@ class Groups:
         first, kind = distinct_rows(heard)
         return np.array([self.union(sites[row].tolist()).bit_count() for row in heard[first]])[kind]
 
+    def crowds_by_channel(self, channel: Indices) -> Indices:
+        """channels x groups: `crowds` on each channel up to the last in use. A site that is off has 0."""
+        return np.array([self.crowds(channel == f) for f in range(1, int(channel.max(initial=1)) + 1)])
+
+
+def best_crowds(by_channel: Indices) -> Indices:
+    """Along the first axis, the least size that is not 0; or 0 if all are."""
+    return np.asarray((by_channel - 1).astype(np.uint64).min(axis=0).astype(np.int64) + 1)
+
 
 def distinct_rows(matrix: Flags) -> tuple[Indices, Indices]:
     """The first row of each kind, and the kind of each row."""

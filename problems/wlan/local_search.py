@@ -26,18 +26,19 @@ _FAIRNESS_POWER = (
 )
 
 
-def _start_walk(problem: Problem, chosen: Flags) -> tuple[Landscape, Walk]:
+def landscape(problem: Problem, largest_crowd: int) -> Landscape:
+    """The problem as arrays. `largest_crowd`, of the plan to start from, scales the fairness objective."""
     groups, bottleneck = problem.groups, problem.objective == "fairness"
     points, count = len(groups.of_point), len(groups.weight)
     words = -(-points // 64)
     reach = bytearray(b"".join(bits.to_bytes(8 * words, "little") for bits in groups.reach))
     crowds = np.arange(0 if problem.pairwise else points + 1, dtype=np.float64)
     if bottleneck:
-        typical = groups.crowds(chosen).max() or float(1 / problem.limits[1])
+        typical = largest_crowd or float(1 / problem.limits[1])
         earnings = -(np.minimum(crowds / typical, 8) ** _FAIRNESS_POWER)
     else:
         earnings = (crowds > 0) / np.maximum(crowds, 1)
-    land = Landscape(
+    return Landscape(
         *groups.by_site,
         *compressed(groups.covers & problem.useful),
         candidates=np.flatnonzero(problem.useful),
@@ -54,6 +55,11 @@ def _start_walk(problem: Problem, chosen: Flags) -> tuple[Landscape, Walk]:
         lean=problem.lean,
         bottleneck=bottleneck,
     )
+
+
+def _start_walk(problem: Problem, chosen: Flags) -> tuple[Landscape, Walk]:
+    land = landscape(problem, problem.groups.crowds(chosen).max() if problem.objective == "fairness" else 0)
+    count, words = len(land.weight), land.reach.shape[1]
     lengths = (count, count, count, _KNOWN_CROWDS, _KNOWN_CROWDS, words, 1)
     walk = Walk(np.zeros(len(chosen), dtype=bool), *(np.zeros(length, dtype=np.int64) for length in lengths))
     for site in np.flatnonzero(chosen).tolist():

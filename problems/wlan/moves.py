@@ -50,12 +50,17 @@ def _count_crowd(land: Landscape, walk: Walk, group: int) -> int:
         if walk.on[site]:
             for word in range(len(words)):
                 words[word] |= reach[site, word]
+    walk.work[0] += 20 + len(words)
+    return count_bits(words)
+
+
+@compiled
+def count_bits(words: Indices) -> int:
     total = 0
     for bits in words:
         bits -= (bits >> 1) & 0x5555555555555555
         bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
         total += (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
-    walk.work[0] += 20 + len(words)
     return total
 
 

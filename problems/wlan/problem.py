@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -26,6 +27,10 @@ _LARGEST_CHARGE = 10**12
 
 
 class Problem:
+    """One channel. A plan is a flag for each site."""
+
+    channels = 1
+
     def __init__(
         self,
         instance: Instance,
@@ -98,7 +103,7 @@ class Problem:
     @cached_property
     def part(self) -> Indices:
         """A label per site. Sites of different parts do not affect each other."""
-        if not self.lean:
+        if self.constrained or not self.is_local:
             return np.zeros(self.num_sites, dtype=int)
         labels = connected_components(self.groups.overlap > 0, directed=False)[1]
         labels[self.groups.size == 0] = labels[self.groups.size.argmax()]
@@ -123,6 +128,14 @@ class Problem:
         useful[by_cost[distinct_rows(self.groups.covers.T[by_cost])[0]]] = True
         return useful & (self.groups.size > 0)
 
+    def binaries(self, plan: Any) -> Flags:
+        """The plan as the binary variables of a model without an LP."""
+        return np.asarray(plan)
+
+    def plan_at(self, x: Floats) -> Any:
+        """The plan that a point of any of the models stands for."""
+        return x[: self.num_sites] > 0.5
+
     def covered(self, chosen: Flags) -> Flags:
         return np.asarray(self.groups.covers[:, chosen].any(axis=1))
 
@@ -130,8 +143,11 @@ class Problem:
         parts = range(int(self.part.max()) + 1)
         if self.pairwise:
             return [self._pairwise_value(np.flatnonzero(chosen & (self.part == part))) for part in parts]
-        crowds = self.groups.crowds(chosen)
-        members = [self.group_part == part for part in parts]
+        return self.crowd_values(self.groups.crowds(chosen), True)
+
+    def crowd_values(self, crowds: Indices, counted: Flags | bool) -> list[Rational]:
+        """For each part, the capacity or fairness of the `counted` groups, given each group's crowd."""
+        members = [counted & (self.group_part == part) for part in range(int(self.part.max()) + 1)]
         if self.objective == "fairness":
             return [least_share(crowds[rows]) for rows in members]
         return [sum_of_ratios(self.groups.weight[rows], crowds[rows]) for rows in members]
@@ -147,7 +163,7 @@ class Problem:
         """The exact objective, whether or not the points are covered."""
         return self.total(self.part_values(chosen))
 
-    def best_of(self, first: Flags, second: Flags) -> Flags:
+    def best_of(self, first: Any, second: Any) -> Any:
         """In each part, the better of two plans."""
         wins = [b > a for a, b in zip(self.part_values(first), self.part_values(second), strict=True)]
         return np.where(np.array(wins)[self.part], second, first)

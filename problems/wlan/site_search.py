@@ -1,7 +1,7 @@
 """The search over sites alone, without an LP.
 
-The model has a binary per site and one more variable, the objective. A lazy constraint holds that
-variable to the plan's exact value, so every plan passes the engine's gate.
+The model has a binary per site, one per site and channel if there are several channels, and the objective.
+A lazy constraint holds that last variable to the plan's exact value, so the engine checks every plan.
 """
 
 from __future__ import annotations
@@ -31,29 +31,41 @@ def site_variables(problem: Problem) -> list[str]:
     return [f"x_{site}" for site in problem.instance.sites]
 
 
+def channel_variables(problem: Problem) -> list[str]:
+    """With several channels these follow, site by site: whether the site has that channel."""
+    numbers = range(1, problem.channels + 1) if problem.channels > 1 else ()
+    return [f"channel{f}_{site}" for site in problem.instance.sites for f in numbers]
+
+
 def site_model(problem: Problem) -> bnc.Model:
-    n = problem.num_sites
-    rows = problem.groups.covers[: None if problem.cover else 0]
+    n, names = problem.num_sites, [*site_variables(problem), *channel_variables(problem)]
+    rows = sparse.csr_array(problem.groups.covers[: None if problem.cover else 0], dtype=np.float64)
+    lower, upper = [1.0] * rows.shape[0], [math.inf] * rows.shape[0]
+    if problem.channels > 1:  # a site that is on has one channel
+        each = sparse.eye_array(n)
+        rows = sparse.block_array([[rows, None], [-each, sparse.kron(each, np.ones((1, problem.channels)))]])
+        lower, upper = lower + [0.0] * n, upper + [0.0] * n
     lowest, highest = problem.limits
     return bnc.Model(
-        [0] * n + [1],
-        sparse.csr_array(np.pad(rows, ((0, 0), (0, 1))), dtype=np.float64),
-        1,
-        lower=[0] * n + [lowest],
-        upper=[1] * n + [highest],
-        integer=[True] * n + [False],
+        [0] * len(names) + [1],
+        sparse.hstack([rows, sparse.csr_array((rows.shape[0], 1))], format="csr"),
+        lower,
+        upper,
+        lower=[0] * len(names) + [lowest],
+        upper=[1] * len(names) + [highest],
+        integer=[True] * len(names) + [False],
         maximize=True,
-        variable_names=[*site_variables(problem), problem.objective],
+        variable_names=[*names, problem.objective],
         name=problem.instance.name,
     )
 
 
-def site_vector(problem: Problem, chosen: Flags) -> list[Any]:
-    return [*chosen.astype(float).tolist(), problem.value(chosen)]
+def site_vector(problem: Problem, plan: Any) -> list[Any]:
+    return [*problem.binaries(plan).astype(float).tolist(), problem.value(plan)]
 
 
-def chosen_in(problem: Problem, candidate: bnc.Candidate) -> Flags:
-    return candidate.x[: problem.num_sites] > 0.5
+def chosen_in(problem: Problem, candidate: bnc.Candidate) -> Any:
+    return problem.plan_at(candidate.x)
 
 
 class TrueValue(bnc.LazyConstraint, built_in=True):
@@ -72,8 +84,8 @@ class TrueValue(bnc.LazyConstraint, built_in=True):
         return "no-bound" not in plugins and (rigorous or not self._only_our_bounds)
 
     def check(self, candidate: bnc.Candidate) -> Iterator[bnc.Cut]:
-        chosen = chosen_in(self.problem, candidate)
-        value = self.problem.value(chosen)
+        plan = chosen_in(self.problem, candidate)
+        value, chosen = self.problem.value(plan), self.problem.binaries(plan)
         if rational(candidate.objective) > value:
             room = int(math.ceil(self.problem.limits[1] - value))  # noqa: RUF046 (gmpy2's own integer type)
             signs = [room if flag else -room for flag in chosen.tolist()]
@@ -84,7 +96,7 @@ class Estimate(NamedTuple):
     """A rigorous bound (None if the node can be dropped), a plan to try, and a site to branch on."""
 
     bound: Rational | None
-    plan: Flags | None = None
+    plan: Any = None
     site: int | None = None
 
 
@@ -111,21 +123,23 @@ class SiteBound(bnc.Relaxation):
             found = self.estimate(on, free, best, node.expired) if free.any() else None
         except Stopped:
             found = Estimate(problem.limits[1])
-        value, plan, site = found or Estimate(problem.value(on), on)
-
-        point = None if plan is None else site_vector(problem, plan)
-        if point is not None and to_beat is not None and point[-1] <= to_beat:
-            point = None
-        if value is None:
-            return bnc.Bound(-math.inf, rigorous=True, point=point)
+        found = found or Estimate(problem.value(on), on)
         children = None
         if free.any():
-            site = int(np.argmax(free * (problem.groups.size + 1))) if site is None else site
-            forced = [_fixed(j, on[j]) for j in np.flatnonzero(unfixed & ~free).tolist()]
-            first = plan is not None and bool(plan[site])
-            children = [bnc.Child([*forced, _fixed(site, state)]) for state in (first, not first)]
-        return bnc.Bound(fraction(min(value, problem.limits[1])), True, point, children)
+            site = int(np.argmax(free * (problem.groups.size + 1))) if found.site is None else found.site
+            forced = [fixed(j, on[j]) for j in np.flatnonzero(unfixed & ~free).tolist()]
+            first = found.plan is not None and bool(found.plan[site])
+            children = [bnc.Child([*forced, fixed(site, state)]) for state in (first, not first)]
+        return self._answer(node, found, children)
+
+    def _answer(self, node: bnc.Node, found: Estimate, children: list[bnc.Child] | None) -> bnc.Bound:
+        point = None if found.plan is None else site_vector(self.problem, found.plan)
+        if point and node.incumbent is not None and point[-1] <= rational(node.incumbent.objective):
+            point = None
+        if found.bound is None:
+            return bnc.Bound(-math.inf, rigorous=True, point=point)
+        return bnc.Bound(fraction(min(found.bound, self.problem.limits[1])), True, point, children)
 
 
-def _fixed(site: int, state: bool) -> bnc.Tighten:
-    return bnc.Tighten(site, float(state), float(state))
+def fixed(variable: int, state: bool) -> bnc.Tighten:
+    return bnc.Tighten(variable, float(state), float(state))

@@ -18,7 +18,10 @@ from scipy import sparse
 import bnc
 from exactlp.rationals import Flags, float_above, fraction
 from problems.user_constraints import LazyRows, UserPlugins
-from problems.wlan.choices import MEMORY_MB, METHODS, SPELLINGS
+from problems.wlan.channels.elimination import ChannelElimination
+from problems.wlan.channels.problem import ChannelProblem, problem_of
+from problems.wlan.channels.search import ChannelSearch
+from problems.wlan.choices import CHANNEL_METHODS, MEMORY_MB, METHODS, SPELLINGS
 from problems.wlan.elimination import Elimination
 from problems.wlan.enumeration import Enumeration
 from problems.wlan.gilmore_lawler import GilmoreLawler
@@ -26,9 +29,16 @@ from problems.wlan.instance import Instance
 from problems.wlan.linearisation import SiteRounding, linear_form
 from problems.wlan.local_search import LocalSearch
 from problems.wlan.min_cut import MinimumCut
-from problems.wlan.plan import Plan, plan_of
+from problems.wlan.plan import Plan, channels_of, plan_of
 from problems.wlan.problem import Problem
-from problems.wlan.site_search import TrueValue, chosen_in, site_model, site_variables, site_vector
+from problems.wlan.site_search import (
+    TrueValue,
+    channel_variables,
+    chosen_in,
+    site_model,
+    site_variables,
+    site_vector,
+)
 from problems.wlan.tradeoff_elimination import TradeoffElimination
 
 _HEURISTICS = ("restricted", "greedy", "local-search")
@@ -54,6 +64,7 @@ def solve(
     objective: str = "capacity",
     cover: bool = False,
     alpha: Any = None,
+    channels: int | None = None,
     method: str = "auto",
     equalities: int = 3,
     memory: float = MEMORY_MB,
@@ -65,12 +76,13 @@ def solve(
     """The best plan. Without a lazy constraint there always is one, whatever the limits.
 
     `equalities` (0, 2 or 3) is the size of the largest sets in the linearisation's equalities. `memory`
-    is the budget in MB for the tables of the elimination, or for the linearisation. `start` names
-    sites. The other keywords are those of `bnc.solve`.
+    is the budget in MB for the tables of the elimination, or for the linearisation. With `channels`,
+    each site also gets one of so many. `start` names sites, or maps each to its channel. The other
+    keywords are those of `bnc.solve`.
     """
     with bnc.Job(settings.get("time_limit")) as job:
         user = UserPlugins.of(plugins, separators)
-        problem = Problem(instance, objective, cover, alpha, constrained=bool(user.constraints))
+        problem = problem_of(instance, objective, cover, alpha, bool(user.constraints), channels)
         method = _method(problem, method)
         _check_memory(memory)
         if equalities not in (0, 2, 3):
@@ -96,12 +108,12 @@ def solve(
         result = job.solve(model, **settings)
         if objective == "fairness" and not model.maximize:
             result = _reciprocal(result)
-        plan, result = _answer(problem, method, result, first)
+        plan, result = _answer(problem, method, result, first, channels is not None)
         return job.keep(Outcome(plan, dataclasses.replace(result, seconds=job.elapsed()), method))
 
 
 def _answer(
-    problem: Problem, method: str, result: bnc.Result, first: Flags
+    problem: Problem, method: str, result: bnc.Result, first: Flags, with_channels: bool
 ) -> tuple[Plan | None, bnc.Result]:
     """The search's plan, and its result in the terms of the whole problem."""
     name, has_plan = problem.instance.name, result.incumbent is not None or not problem.constrained
@@ -123,9 +135,8 @@ def _answer(
     chosen = first if result.incumbent is None else chosen_in(problem, result.incumbent)
     if problem.lean:
         chosen = problem.repaired(chosen)  # drops the sites that add nothing
-    return plan_of(problem.instance, chosen), dataclasses.replace(
-        result, objective=fraction(problem.value(chosen))
-    )
+    plan = plan_of(problem.instance, chosen.astype(int) if with_channels else chosen)
+    return plan, dataclasses.replace(result, objective=fraction(problem.value(chosen)))
 
 
 def linearise(
@@ -186,6 +197,10 @@ def _method(problem: Problem, method: str) -> str:
             f"--method {method} is for --objective {' or '.join(METHODS[method])}; "
             f"for {problem.objective}, use --method auto"
         )
+    if problem.channels > 1 and method not in CHANNEL_METHODS:
+        raise bnc.InputError(
+            f"--method {method} is for one channel; with --channels, use {' or '.join(CHANNEL_METHODS)}"
+        )
     if method in ("min-cut", "lagrangian"):
         return "lagrangian" if problem.cover else "min-cut"
     if method == "auto":
@@ -194,10 +209,14 @@ def _method(problem: Problem, method: str) -> str:
 
 
 def _first_plan(problem: Problem, start: Iterable[str] | Mapping[str, Any] | None) -> Flags:
-    if isinstance(start, Mapping):  # a solution of one of the models
-        chosen = np.array([start.get(name, 0) > 0.5 for name in site_variables(problem)])
-    else:
-        chosen = problem.useful if start is None else problem.instance.flags(start)
+    instance = problem.instance
+    if not isinstance(start, Mapping):
+        chosen = problem.useful if start is None else instance.flags(start)
+    elif start and start.keys() <= set(instance.sites):
+        chosen = channels_of(instance, start, problem.channels).astype(int if problem.channels > 1 else bool)
+    else:  # a solution of one of the models
+        names = [*site_variables(problem), *channel_variables(problem)]
+        chosen = problem.plan_at(np.array([float(start.get(name, 0)) for name in names]))
     return problem.repaired(chosen)
 
 
@@ -218,6 +237,12 @@ def _site_settings(
 
 def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[str, Any]) -> list[bnc.Plugin]:
     vector = partial(site_vector, problem)
+    checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
+    gap = 0 if checked.exact else checked.gap
+    if isinstance(problem, ChannelProblem):
+        if method == "local-search":
+            return [ChannelSearch(problem, _LOCAL_SEARCH_ROUNDS)]
+        return [ChannelElimination(problem, memory, gap), ChannelSearch(problem)]
     if method in ("greedy", "local-search"):
         return [LocalSearch(problem, vector, _LOCAL_SEARCH_ROUNDS if method == "local-search" else 0)]
     if method == "enumeration":
@@ -225,9 +250,8 @@ def _site_plugins(problem: Problem, method: str, memory: float, settings: dict[s
     if method == "min-cut":
         return [MinimumCut(problem)]
     if method == "elimination":
-        checked = bnc.Settings.of({name: settings[name] for name in ("gap", "exact") if name in settings})
         kind = Elimination if problem.is_local else TradeoffElimination
-        elimination = kind(problem, memory, 0 if checked.exact else checked.gap)
+        elimination = kind(problem, memory, gap)
         search = LocalSearch(problem, vector, merge=elimination.best_among if problem.lean else None)
         return [elimination, search] if elimination.is_laborious() else [elimination]
     return [

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from gmpy2 import mpq
 
-from exactlp.rationals import Flags, Rational
+from exactlp.rationals import Flags, Indices, Rational
 from problems.wlan.instance import compressed
-from problems.wlan.plan import least_share, sum_of_ratios
 from problems.wlan.problem import Problem
 from problems.wlan.tables import FORBIDDEN, Table, bits_of, crowd_sizes
 
@@ -34,17 +33,22 @@ class Crowd(NamedTuple):
         sites, given = np.array(self.sites, dtype=np.int64), np.array(self.given, dtype=np.int64)
         sizes = crowd_sizes(*groups.by_site, groups.weight, sites, given, problem.lean)
         sizes[0] = sizes[0] or self.fallback
-        crowds = np.arange(int(sizes.max()) + 2)
-        if problem.objective == "fairness":
-            earnings = -crowds
-        else:
-            earnings = -(-self.weight * problem.scale // np.maximum(crowds, 1))
-        earnings[0], earnings[-1] = FORBIDDEN * problem.cover, FORBIDDEN
-        return Table(self.sites, earnings[sizes])
+        return Table(self.sites, earnings_of(problem, self.weight, sizes))
 
     def exact(self, problem: Problem, on: int) -> Rational:
         crowd = problem.groups.union([*self.given, *(j for j in self.sites if on >> j & 1)]).bit_count()
         return mpq(self.weight, crowd) if crowd else mpq(0)
+
+
+def earnings_of(problem: Problem, weight: int, sizes: Indices) -> Indices:
+    """A table's entries for `weight` points in crowds of these sizes: 0 if uncovered, and -1 if forbidden."""
+    crowds = np.arange(int(sizes.max()) + 2)
+    if problem.objective == "fairness":
+        earnings = -crowds
+    else:
+        earnings = -(-weight * problem.scale // np.maximum(crowds, 1))
+    earnings[0], earnings[-1] = FORBIDDEN * problem.cover, FORBIDDEN
+    return np.asarray(earnings[sizes])
 
 
 class Product(NamedTuple):
@@ -76,19 +80,22 @@ class Cover(NamedTuple):
         return mpq(0)
 
 
-Term = Crowd | Product | Cover
+class Term(Protocol):
+    """A part of the objective that depends on a few variables that are 0 or 1: its `sites`."""
+
+    @property
+    def sites(self) -> tuple[int, ...]: ...
+
+    def table(self, problem: Problem) -> Table: ...
+
+    def exact(self, problem: Problem, on: int) -> Rational: ...
 
 
 def constants(problem: Problem, on: Flags, free: Flags) -> list[Rational]:
     """For each part, the value that no free site changes."""
     if problem.pairwise:
         return problem.part_values(on)
-    groups = problem.groups
-    settled, crowds = ~groups.covers[:, free].any(axis=1), groups.crowds(on)
-    rows = [settled & (problem.group_part == part) for part in range(int(problem.part.max()) + 1)]
-    if problem.objective == "fairness":
-        return [least_share(crowds[row]) for row in rows]
-    return [sum_of_ratios(groups.weight[row], crowds[row]) for row in rows]
+    return problem.crowd_values(problem.groups.crowds(on), ~problem.covered(free))
 
 
 def terms_of(problem: Problem, on: Flags, free: Flags) -> list[Term]:
