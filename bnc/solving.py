@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bnc.errors import InputError
 from bnc.job import Job
@@ -29,6 +29,9 @@ from bnc.signals import receiving
 from bnc.tolerance import as_given, narrowed, widened
 from bnc.warm_up.first_run import first_run
 from exactlp import highs
+
+if TYPE_CHECKING:
+    from bnc.certificates.certify import Certifier
 
 
 def solve(
@@ -52,7 +55,9 @@ def solve(
         )
     chosen = Settings.of(settings)
     if chosen.certificate is not None:
-        chosen = replace(chosen, exact=True)
+        from bnc.certificates.certify import Certifier, settings_for_proof
+
+        chosen = settings_for_proof(chosen)
     if chosen.use_lp:  # settled once, so that a fallback warns once
         chosen = replace(chosen, lp_backend=highs.backend(chosen.lp_backend))
     clock = Clock(chosen.time_limit)
@@ -67,12 +72,10 @@ def solve(
         chosen = replace(chosen, floats=floats, debug_solution=debug)
         if chosen.certificate is None:
             return _run(job, model, everyone, start, chosen, clock)
-        from bnc.certificates.certify import certify, refuse_what_has_no_proof
-
         model.refuse_logic("a certificate")
-        refuse_what_has_no_proof(everyone, Path(chosen.certificate))
-        result = _run(job, model, everyone, start, chosen, clock)
-        return job.keep(certify(result, everyone, chosen, clock))
+        with ExitStack() as files:
+            certifier = Certifier(model, everyone, Path(chosen.certificate), files)
+            return job.keep(certifier.write(_run(job, model, everyone, start, chosen, clock, certifier)))
 
 
 def _reading(model: Model, plugins: list[Plugin], settings: Settings) -> str:
@@ -101,7 +104,13 @@ def _is_checkpoint_of(path: Path, model: Model, plugins: list[Plugin]) -> bool:
 
 
 def _run(
-    job: Job, model: Model, plugins: list[Plugin], start: Any, settings: Settings, clock: Clock
+    job: Job,
+    model: Model,
+    plugins: list[Plugin],
+    start: Any,
+    settings: Settings,
+    clock: Clock,
+    certifier: Certifier | None = None,
 ) -> Result:
     def keep(result: Result) -> Result:
         return job.keep(in_own_variables(result, users))
@@ -116,7 +125,10 @@ def _run(
     recipe = parallel.pack(model, plugins, settings) if is_parallel else None
     savers = [] if settings.checkpoint is None else [checkpoint.Checkpointer(Path(settings.checkpoint))]
     table = [ProgressTable()] if settings.progress else []
-    search = assemble(model, [*plugins, *savers, *table], settings, clock, has_near_misses)
+    is_proving = certifier is not None and certifier.needs_log
+    search = assemble(model, [*plugins, *savers, *table], settings, clock, has_near_misses, is_proving)
+    if certifier is not None:
+        certifier.watch(search)
     for saver in savers:
         saver.search = search
     resume = None if settings.resume is None else partial(checkpoint.resume, search, Path(settings.resume))

@@ -21,6 +21,7 @@ from separators.core.single_rows import single_rows
 __all__ = ["KnapsackCover"]
 
 _RECIPE = Recipe(plain=Method.COVER, substituted=Method.COVER)
+_DERIVABLE = Recipe(plain=Method.EXTENDED_COVER, substituted=Method.EXTENDED_COVER)
 
 
 class KnapsackCover(bnc.Separator, built_in=True):
@@ -32,4 +33,5 @@ class KnapsackCover(bnc.Separator, built_in=True):
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)
-        yield from aggregator.derive(single_rows(node, aggregator, flows=False), _RECIPE)
+        recipe = _DERIVABLE if node.wants_derivations else _RECIPE
+        yield from aggregator.derive(single_rows(node, aggregator, flows=False), recipe)

@@ -1,71 +1,181 @@
-"""From a finished search to a certificate on disk."""
+"""A run with a certificate: what it cannot do, its log, and the file at its end."""
 
 from __future__ import annotations
 
+import itertools
+import math
 import os
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
-from bnc.certificates.prover import BetterSolutionError, Prover
-from bnc.certificates.system import OutOfTimeError
-from bnc.certificates.vipr import vipr_lines
+from gmpy2 import mpq
+
+from bnc.certificates.bounds import Propagation
+from bnc.certificates.facts import CONTRADICTION, ONE, Fact, Goal, round_up
+from bnc.certificates.log import Log
+from bnc.certificates.recorder import Recorder
+from bnc.certificates.spill import temporary_file
+from bnc.certificates.statement import Statement
+from bnc.certificates.steps import Steps
+from bnc.certificates.writer import UnprovedError, Writer
 from bnc.errors import InputError, Notice
-from bnc.io import write_whole
+from bnc.io.text import is_stream, write_whole
+from bnc.model.model import Model
 from bnc.plugins import kinds
 from bnc.result import Result
+from bnc.search.build import Search
 from bnc.search.dispatch.clock import Clock
+from bnc.search.numerics.exact_rows import ExactRows, exact_vector
 from bnc.settings import Settings
-from exactlp.rationals import rational
+from bnc.signals import receiving
+from exactlp.rationals import Rational, float_below, rational
+
+#: The writing may take as long as the time limit again, and at least this long. After Ctrl-C, just this long.
+_GRACE_SECONDS = 10.0
+#: At a limit, the proved bound may be below the search's by this part.
+_TOLERANCE = 1e-7
 
 
-def refuse_what_has_no_proof(plugins: Sequence[object], path: Path) -> None:
-    """Before any solving."""
-    for plugin in plugins:
-        if isinstance(plugin, kinds.LazyConstraint):
-            raise InputError(
-                f"a certificate speaks of the model's rows alone, and {plugin.name!r} is a lazy constraint"
+def settings_for_proof(settings: Settings) -> Settings:
+    """The settings with which a search can be proved."""
+    if settings.workers is not None or settings.scheduler is not None:
+        _notice("a certificate comes from one process, so the workers go unused")
+    if not settings.use_lp:
+        _notice("a certificate rests on the LP, so use_lp=False is ignored")
+    return replace(settings, exact=True, use_lp=True, workers=None, scheduler=None)
+
+
+class Certifier:
+    """Logs one search, and writes its proof. The temporary files last as long as `files`."""
+
+    def __init__(self, model: Model, plugins: Sequence[object], path: Path, files: ExitStack) -> None:
+        if path.is_dir() or not (is_stream(path) or os.access(path.parent, os.W_OK)):
+            raise InputError(f"{path}: the certificate cannot be written there")
+        if unused := [p.name for p in plugins if isinstance(p, kinds.Propagator | kinds.Relaxation)]:
+            _notice(
+                f"a certificate cannot derive these plug-ins' bounds, so they go unused: {', '.join(unused)}"
             )
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: the certificate cannot be written there")
+        self._path, self._files, self._statement = path, files, Statement(model)
+        self._crossed = self._statement.crossed_sides()
+        #: False if one row or bound is a contradiction, which presolve sees and branching might never.
+        self.needs_log = self._crossed is None
+
+    def _new_file(self) -> IO[bytes]:
+        return self._files.enter_context(temporary_file(self._path))
+
+    def watch(self, search: Search) -> None:
+        self._search, self._log = search, Log(search, self._new_file)
+        self._recorder = Recorder(search, self._log)
+        if self.needs_log:
+            search.prove(self._recorder)
+
+    def write(self, result: Result) -> Result:
+        """The result, with no claim that the file does not back."""
+        search, statement, log = self._search, self._statement, self._log
+        if result.status == "unbounded":
+            _notice(f"{self._path} is not written: a search that ends as 'unbounded' has nothing to prove")
+            return result
+        self._recorder.close()
+        self._recorder.admission.close()
+        statement.add(log.added_rows)
+        solution = None if result.incumbent is None else result.incumbent.exact
+        if solution is not None and not ExactRows.of_cuts(log.added_rows, len(solution)).hold_at(solution):
+            raise RuntimeError("a lazy constraint has accepted a solution that violates one of its own cuts")
+        offset = statement.sign * rational(statement.model.offset)
+        value = search.primal.value - offset if solution is not None else math.inf
+        is_solved = result.status in ("optimal", "infeasible")
+        wanted = value if is_solved else _less(statement.sign * result.bound, offset)
+        limit = 0 if search.clock.interrupted else search.settings.time_limit
+        clock = Clock(None if limit is None else max(limit, _GRACE_SECONDS))
+        with receiving(clock, polls=True), _deep_recursion():
+            clock.interrupted = False  # the signal that ended the search is not meant for its proof
+            steps = Steps(statement, self._new_file)
+            bound = min(value, self._prove(steps, wanted, is_solved, clock))
+            if is_empty := bound == -math.inf and solution is None:
+                _notice(f"{self._path} is not written: there is neither a bound nor a solution to prove")
+            else:
+                head = (f"{line}\n".encode() for line in statement.lines(bound, value, solution))
+                write_whole(self._path, itertools.chain(head, steps.lines()))
+        self._announce_cuts()
+        lazies = {caller.name for caller in search.plugins.of(kinds.LazyConstraint)}
+        assumes = tuple(name for name in result.bound_assumes if name in lazies)
+        result = replace(result, bound_assumes=assumes, seconds=search.clock.elapsed())
+        if bound >= wanted:
+            return result
+        proved = statement.sign * float_below(_less(bound, -offset))
+        if not is_empty and (is_solved or clock.expired()):
+            cause = (
+                "its writing was cut short" if clock.expired() else "some of its steps could not be derived"
+            )
+            _notice(f"{self._path} proves only the bound {proved:.10g}, since {cause}")
+        if is_solved:
+            result = replace(result, status="interrupted" if clock.interrupted else "time_limit")
+        return replace(result, bound=proved)
+
+    def _prove(self, steps: Steps, wanted: Rational, is_solved: bool, clock: Clock) -> Rational:
+        """Write the steps, and return the bound that they give."""
+        statement, search = self._statement, self._search
+        objective = statement.objective
+        if self._crossed is not None:
+            lower, upper, step = self._crossed
+            lower = steps.round_up(lower, step)
+            steps.add_up(CONTRADICTION, lower.side + upper.side, {lower: ONE, upper: ONE})
+            return math.inf
+        if wanted == -math.inf:
+            return wanted
+        goal, step = CONTRADICTION, objective.step(statement.model.integer)
+        if wanted < math.inf:
+            least = math.inf if is_solved or step else wanted - mpq(_TOLERANCE) * (1 + abs(wanted))
+            goal = Goal(objective, round_up(wanted, step), step, least, statement.sign)
+            if not objective.columns:
+                return steps.add_up(goal, mpq(0), {}).side
+        propagation = Propagation(statement, steps, self._log.model_rows)
+        writer = Writer(self._log, propagation, search.problem.objective, goal, clock)
+        conclusion: Fact | None = None
+        with suppress(UnprovedError):
+            conclusion = steps.round_up(writer.prove(), step)
+        if writer.counterexample is not None:
+            judgement = search.checker.judge(exact_vector(writer.counterexample), search.primal.value, True)
+            if judgement.point is not None and is_solved:
+                suspects = ", ".join(sorted(search.primal.assumes)) or "bnc itself"
+                raise RuntimeError(
+                    f"the search's answer is wrong, as its proof has found: suspect {suspects}"
+                )
+        if conclusion is None:
+            return -math.inf
+        assert not conclusion.mask
+        return math.inf if conclusion.is_absurd else conclusion.side
+
+    def _announce_cuts(self) -> None:
+        admission = self._recorder.admission
+        given_up = admission.given_up()
+        counts = [
+            f"{count} of {name}{' and all its later ones' * (name in given_up)}"
+            for name, count in admission.left_out.items()
+            if count
+        ]
+        if counts:
+            _notice(f"cuts that could not be derived are left out of the proof: {', '.join(counts)}")
 
 
-def certify(result: Result, plugins: Sequence[kinds.Plugin], settings: Settings, clock: Clock) -> Result:
-    model, path = result.model, Path(settings.certificate or "")
-    assert model is not None
-    if result.status not in ("optimal", "infeasible"):
-        _notice(f"{path} is not written: a search that ends as {result.status!r} has nothing to prove")
-        return result
-    sign = -1 if model.maximize else 1
-    least = None if result.objective is None else sign * rational(result.objective - model.offset)
-    separators = [plugin for plugin in plugins if isinstance(plugin, kinds.Separator)]
-    if unused := [
-        p.name for p in plugins if isinstance(p, kinds.Propagator | kinds.Relaxation | kinds.BranchingRule)
-    ]:
-        _notice(f"switched off in the proof, which cannot derive their steps: {', '.join(unused)}")
-    prover = Prover(model, least, separators, settings, clock)
+def _less(number: Rational, offset: Rational) -> Rational:
+    return number if isinstance(number, float) and math.isinf(number) else mpq(number) - offset
+
+
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """The proof follows paths, and chains of cuts and of deductions, by calls. Those take no C stack."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(10_000_000)
     try:
-        conclusion = prover.prove()
-    except BetterSolutionError:
-        suspects = ", ".join(result.bound_assumes) or "bnc itself"
-        raise RuntimeError(
-            f"the search's answer is wrong, as its proof has found: suspect {suspects}"
-        ) from None
-    except OutOfTimeError:
-        _notice(f"{path} is not written: the search has ended, but its proof has not")
-        return replace(
-            result, status="interrupted" if clock.interrupted else "time_limit", seconds=clock.elapsed()
-        )
-    if left_out := prover.cuts.left_out:
-        counts = ", ".join(f"{count} of {name}" for name, count in left_out.items())
-        _notice(f"cuts that could not be derived are left out of the proof: {counts}")
-    solution = None if result.incumbent is None else result.incumbent.exact
-    text = "".join(
-        f"{line}\n" for line in vipr_lines(prover.system, prover.objective, conclusion, solution, least)
-    )
-    write_whole(path, text)
-    return replace(result, bound_assumes=(), seconds=clock.elapsed())
+        yield
+    finally:
+        sys.setrecursionlimit(before)
 
 
 def _notice(text: str) -> None:

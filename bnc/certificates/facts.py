@@ -1,99 +1,101 @@
-"""Facts, and the VIPR rules that lead from some to the next. A fact that nothing uses is never written."""
+"""The statements of a proof: linear forms, facts about them, and goals."""
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from gmpy2 import mpq
+from gmpy2 import gcd, lcm, mpq, mpz
 
-from exactlp.rationals import Rational
+from exactlp.rationals import Flags, Rational
 
-Terms: TypeAlias = dict[int, Rational]
-_serials = itertools.count()
+ZERO, ONE = mpq(0), mpq(1)
+
+
+class Form:
+    """A linear expression, held as whole coefficients over one denominator, `scale`. None is zero."""
+
+    def __init__(self, columns: list[int], whole: list[Any], scale: Any) -> None:
+        self.columns, self.whole, self.scale = columns, whole, scale
+
+    @classmethod
+    def of(cls, columns: Sequence[int], values: Sequence[Rational]) -> Form:
+        """Of exact numbers or doubles. A column may come twice."""
+        terms: dict[int, Any] = {}
+        for column, value in zip(columns, map(mpq, values), strict=True):
+            terms[column] = terms[column] + value if column in terms else value
+        kept = sorted(column for column, value in terms.items() if value)
+        scale = lcm(1, *{value.denominator for value in terms.values()})
+        return cls(kept, [mpz(terms[column] * scale) for column in kept], scale)
+
+    @cached_property
+    def negated(self) -> Form:
+        negated = Form(self.columns, [-value for value in self.whole], self.scale)
+        negated.negated = self
+        return negated
+
+    def values(self) -> list[Rational]:
+        return [mpq(value, self.scale) for value in self.whole]
+
+    def step(self, integer: Flags) -> Rational:
+        """What the sum is always a multiple of, or zero."""
+        return mpq(gcd(0, *self.whole), self.scale) if integer[self.columns].all() else ZERO
+
+    @cached_property
+    def text(self) -> str:
+        """As VIPR writes a vector."""
+        values = self.whole if self.scale == 1 else self.values()
+        return " ".join([str(len(self.columns)), *map("{} {!s}".format, self.columns, values)])
+
+
+NOTHING = Form([], [], mpz(1))
 
 
 class Fact:
-    """`terms . x >= side`, given its open `assumptions`. With `sign` -1 it is written negated, as a `<=`.
+    """`form >= side`, as the constraint `number`. With `sign` -1 it is written negated, as a `<=`.
 
-    `rule` is "given", "asm", "lin", "rnd" or "uns". A given fact's `premises` are empty, and its
-    `constraint` numbers it among the problem's.
+    Bit d of `mask` says that it rests on the assumption at depth d. An assumption has the number -1 until it
+    is first used, and only then written.
     """
 
-    __slots__ = (
-        "assumptions",
-        "constraint",
-        "premises",
-        "rule",
-        "serial",
-        "side",
-        "sign",
-        "terms",
-        "weights",
-    )
+    __slots__ = ("form", "mask", "number", "side", "sign")
 
-    def __init__(
-        self,
-        terms: Terms,
-        side: Rational,
-        rule: str,
-        premises: Sequence[Fact] = (),
-        weights: Sequence[Rational] = (),
-        sign: int = 1,
-    ) -> None:
-        self.terms, self.side, self.rule, self.sign = terms, side, rule, sign
-        self.premises, self.weights = premises, weights
-        self.serial = next(_serials)
-        self.constraint = -1
-        self.assumptions: frozenset[int] = frozenset().union(*(premise.assumptions for premise in premises))
+    def __init__(self, form: Form, side: Rational, number: int, sign: int = 1, mask: int = 0) -> None:
+        self.form, self.side, self.number, self.sign, self.mask = form, side, number, sign, mask
 
     @property
     def is_absurd(self) -> bool:
-        return not self.terms and bool(self.side > 0)
+        return not self.form.columns and bool(self.side > 0)
 
 
-def negated(terms: Terms) -> Terms:
-    return {column: -value for column, value in terms.items()}
+class Goal(NamedTuple):
+    """To show `form >= side`. With a `step`, of which both are multiples, the rest is done by rounding.
+
+    Where that fails, any side from `least` up will do.
+    """
+
+    form: Form
+    side: Rational
+    step: Rational = ZERO
+    least: Rational = math.inf
+    sign: int = 1
+
+    def is_reached_by(self, side: Rational) -> bool:
+        return bool(side > self.side - self.step if self.step else side >= self.side)
+
+    def accepts(self, side: Rational) -> bool:
+        return self.is_reached_by(side) or bool(side >= self.least)
 
 
-def ceiling(value: Rational) -> Rational:
-    return mpq(-(-value.numerator // value.denominator))
+#: Any positive side contradicts the empty sum.
+CONTRADICTION = Goal(NOTHING, ONE, ONE)
 
 
-def assume_split(terms: Terms, at: Rational) -> tuple[Fact, Fact]:
-    """The assumptions `terms . x <= at` and `terms . x >= at + 1`."""
-    sides = Fact(negated(terms), -at, "asm", sign=-1), Fact(terms, at + 1, "asm")
-    for side in sides:
-        side.assumptions = frozenset([side.serial])
-    return sides
-
-
-def unsplit(goal: Fact, conclusions: Sequence[Fact], assumptions: Sequence[Fact]) -> Fact:
-    """What holds on both sides of a split. Each conclusion is absurd, or has the goal's terms."""
-    for conclusion, assumption in zip(conclusions, assumptions, strict=True):
-        if assumption.serial not in conclusion.assumptions:
-            return conclusion
-    premises = [conclusions[0], assumptions[0], conclusions[1], assumptions[1]]
-    sides = [conclusion.side for conclusion in conclusions if not conclusion.is_absurd]
-    fact = (
-        Fact(goal.terms, min(sides), "uns", premises, sign=goal.sign)
-        if sides
-        else Fact({}, mpq(1), "uns", premises)
-    )
-    fact.assumptions -= {assumption.serial for assumption in assumptions}
-    return fact
-
-
-def round_up(fact: Fact, step: Rational) -> Fact:
-    """For terms that are whole multiples of `step`, on integer variables."""
-    if fact.is_absurd or (side := ceiling(fact.side / step)) * step == fact.side:
-        return fact
-    if fact.rule == "given":  # viprchk does not round an equation, so restate it as an inequality
-        fact = Fact(fact.terms, fact.side, "lin", [fact], [mpq(1)], fact.sign)
-    if step == 1:
-        return Fact(fact.terms, side, "rnd", [fact], [mpq(1)], fact.sign)
-    whole = Fact(
-        {column: value / step for column, value in fact.terms.items()}, side, "rnd", [fact], [1 / step]
-    )
-    return Fact(fact.terms, side * step, "lin", [whole], [step], fact.sign)
+def round_up(value: Rational, step: Rational) -> Rational:
+    """The next multiple of the step, if there is a step."""
+    if not step:
+        return value
+    steps = value / step
+    return -(-steps.numerator // steps.denominator) * step

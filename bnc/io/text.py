@@ -69,21 +69,26 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def write_whole(path: FilePath, content: str | bytes) -> None:
-    """Write a file whole or not at all. Text is UTF-8, and is packed if the name ends in `.gz`."""
-    if isinstance(content, str):
-        content = content.encode(errors="backslashreplace")
+def write_whole(path: FilePath, content: str | bytes | Iterable[bytes]) -> None:
+    """Write a file whole or not at all. Text is UTF-8, and is packed if the name ends in `.gz`.
+
+    A text that is too long for memory may come in encoded pieces.
+    """
+    if isinstance(content, bytes):
+        pieces: Iterable[bytes] = [content]
+    else:
+        pieces = [content.encode(errors="backslashreplace")] if isinstance(content, str) else content
         if os.fspath(path).lower().endswith(".gz"):
-            content = gzip.compress(content, compresslevel=6, mtime=0)
+            pieces = _packed(pieces)
     try:
         if is_stream(path):
             # Opened anew, a redirected standard output would lose its place in the file.
             sys.stdout.flush()
             descriptor = _STANDARD_STREAMS.get(os.fspath(path))
             with open(descriptor or path, "ab", closefd=not descriptor) as stream:
-                stream.write(content)
+                stream.writelines(pieces)
         else:
-            _replace(Path(os.path.realpath(path)), content)
+            _replace(Path(os.path.realpath(path)), pieces)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -114,13 +119,19 @@ def _inert(cell: Any) -> Any:
     return "'" + cell if risky else cell
 
 
-def _replace(target: Path, content: bytes) -> None:
+def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(6, wbits=16 + zlib.MAX_WBITS)  # with the header of gzip
+    yield from map(packer.compress, pieces)
+    yield packer.flush()
+
+
+def _replace(target: Path, pieces: Iterable[bytes]) -> None:
     scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
     try:
         with open(scratch, "xb") as file:
             if target.is_file():
                 os.chmod(scratch, stat.S_IMODE(target.stat().st_mode))
-            file.write(content)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         os.replace(scratch, target)

@@ -82,6 +82,10 @@ def resume(search: Search, path: Path) -> bool:
                 f"{path}: the checkpoint is of another problem: its incumbent is infeasible here"
             )
         primal.improve(state.incumbent, judgement.value)
+    if search.is_proving:
+        cause = "a certificate needs the whole search, so only the checkpoint's incumbent is taken"
+        warnings.warn(f"{path}: {cause}", Notice, stacklevel=1)
+        return False
     for caller in search.plugins.callers:
         with caller as plugin:
             is_trusted = plugin.trusts_checkpoint(state.plugin_names, state.standing.rigorous)

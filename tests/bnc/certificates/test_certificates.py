@@ -103,24 +103,18 @@ def test_a_cut_that_does_not_follow_is_left_out_with_a_notice(tmp_path):
     assert assert_proved(tmp_path / "proof.vipr", MIXED).upper == 1
 
 
-def test_the_proof_exposes_an_invalid_cut(tmp_path):
+def test_an_invalid_cut_never_reaches_the_search(tmp_path):
     class Invalid(bnc.Separator):
         def separate(self, node):
             yield bnc.Cut([1], [1], upper=0)
 
-    with pytest.raises(RuntimeError, match="suspect Invalid"):
-        bnc.solve(
-            knapsack(), separators=[Invalid()], heuristics=False, presolve=False, certificate=tmp_path / "p"
-        )
+    with pytest.warns(bnc.Notice, match="left out of the proof: 1 of Invalid"):
+        result = bnc.solve(knapsack(), separators=[Invalid()], heuristics=False, certificate=tmp_path / "p")
+    assert result.objective == assert_proved(tmp_path / "p", knapsack()).upper == 23
 
 
-def test_a_lazy_constraint_is_refused_and_a_limit_writes_nothing(tmp_path):
-    class Lazy(bnc.LazyConstraint):
-        def check(self, candidate):
-            return None
-
-    with pytest.raises(bnc.InputError, match="lazy constraint"):
-        bnc.solve(knapsack(), plugins=[Lazy()], certificate=tmp_path / "p")
-    with pytest.warns(bnc.Notice, match="not written"):
-        bnc.solve(endless(), node_limit=3, certificate=tmp_path / "p")
-    assert not (tmp_path / "p").exists()
+def test_a_run_that_ends_at_a_limit_proves_its_bound(tmp_path):
+    result = bnc.solve(endless(), node_limit=3, certificate=tmp_path / "p")
+    verdict = assert_proved(tmp_path / "p", endless())
+    assert (result.status, result.objective) == ("node_limit", verdict.upper)
+    assert result.bound <= verdict.lower
