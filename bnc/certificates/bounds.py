@@ -32,7 +32,7 @@ class Propagation:
             steps.round_up(fact, ONE) if fact and self.is_integer[literal >> 1] else fact
             for literal, fact in enumerate(statement.bounds)
         ]
-        # In the order of `Domain.set_rows`: the objective, the upper sides, the lower ones. `DECIDED` is last.
+        # As in `Domain.set_rows`: the objective, the upper sides, the lower ones. `DECIDED` is last.
         self.reasons: list[Fact | None] = [
             None,
             *(statement.rows[row][1] for row in np.flatnonzero(rows.upper < math.inf).tolist()),

@@ -151,7 +151,7 @@ class Rows:
         more: Sequence[tuple[Fact, Rational]] = (),
         unit: Rational = ONE,
     ) -> Fact | None:
-        """From multipliers of the rows as the LP has them, times `unit`. A positive one takes the lower side."""
+        """From multipliers of the LP's rows, times `unit`. A positive one takes the lower side."""
         weights = [(row, mpq(y) * unit * self._claim(row)[3]) for row, y in multipliers if math.isfinite(y)]
         return self._add_up(goal, weights, bounds, more, exactly=False)
 

@@ -85,7 +85,7 @@ class Statement:
         return None
 
     def lines(self, bound: Rational, value: Rational, solution: Rationals | None) -> Iterator[str]:
-        """The claim is that `objective` has its least value from `bound` to `value`. Either may be infinite."""
+        """The claim is that the least `objective` is from `bound` to `value`. Either may be infinite."""
         model, names = self.model, self.model.variable_names
         if not all(_PLAIN_NAME.fullmatch(name) for name in names):
             names = tuple(f"x{column}" for column in range(len(names)))

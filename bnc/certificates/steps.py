@@ -1,4 +1,4 @@
-"""The section DER: VIPR's rules of inference (Cheung, Gleixner and Steffy, 2017), written as they are used."""
+"""The section DER: VIPR's rules of inference (Cheung, Gleixner and Steffy, 2017)."""
 
 from __future__ import annotations
 
