@@ -89,8 +89,8 @@ class Certifier:
         offset = statement.sign * rational(statement.model.offset)
         value = search.primal.value - offset if solution is not None else math.inf
         is_solved = result.status in ("optimal", "infeasible")
-        assert result.bound is not None
-        wanted = value if is_solved else _less(statement.sign * result.bound, offset)
+        reached = -math.inf if result.bound is None else statement.sign * result.bound
+        wanted = value if is_solved else _less(reached, offset)
         limit = 0 if search.clock.interrupted else search.settings.time_limit
         clock = Clock(None if limit is None else max(limit, _GRACE_SECONDS))
         with receiving(clock, polls=True), _deep_recursion():
