@@ -67,7 +67,7 @@ def test_a_rounding_cut_holds_on_both_sides_of_its_split(seed):
         cost = np.zeros(6)
         cost[cut.indices] = cut.coefficients.floats
         for side in (side_of(model, split, upper=split.at), side_of(model, split, lower=split.at + 1)):
-            solution = exactlp.solve(side.replace(cost=cost).relaxation())
+            solution = exactlp.solve(side.replace(cost=cost).reading("simplest").relaxation())
             assert solution.status == "infeasible" or -solution.objective <= cut.upper
 
 

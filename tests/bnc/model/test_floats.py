@@ -126,7 +126,8 @@ def test_a_model_turned_into_floats_has_the_optimum_of_the_original(seed, tmp_pa
 )
 def test_one_notice_says_which_reading_was_used(settings, optimum, said):
     result, texts = notices(bnc.solve, bnc.Model(**TENTH), **settings)
-    assert (result.objective, len(texts)) == (optimum, 1)
+    near_misses = [text for text in texts[1:] if "near miss" in text]  # as written, 10 is one
+    assert (result.objective, len(near_misses), len(texts)) == (optimum, 10 - optimum, 11 - optimum)
     assert said in texts[0]
     assert result.to_json()["floats"] == ("simplest" if optimum == 10 else "exact")
 
