@@ -34,7 +34,7 @@ class RationalMatrix:
     @classmethod
     def from_entries(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> RationalMatrix:
         """From (row, column, value) triples in any order. Repeated positions add up, exactly."""
-        rows, columns = np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64)
+        rows, columns = _integers(rows), _integers(columns)
         exact = Rationals.of(values)
         if not len(rows) == len(columns) == len(exact):
             raise ValueError("rows, columns and values differ in length")
@@ -44,12 +44,14 @@ class RationalMatrix:
                 raise ValueError(f"{name} index {positions[outside][0]} is outside 0..{size - 1}")
         if np.isinf(exact.floats).any():
             raise ValueError("a matrix entry is infinite")
-        keys = rows * shape[1] + columns
-        order = np.argsort(keys, kind="stable")
-        keys, exact = _add_repeats(keys[order], exact.take(order))
-        nonzero = exact.floats != 0
-        rows, columns = np.divmod(keys[nonzero], max(shape[1], 1))
-        return cls(shape, _pointers(rows, shape[0]), columns.astype(np.int32), exact.take(nonzero))
+        keys = rows * np.int64(shape[1]) + columns
+        if not ((keys[1:] > keys[:-1]).all() and exact.floats.all()):
+            order = np.argsort(keys, kind="stable")
+            keys, exact = _add_repeats(keys[order], exact.take(order))
+            nonzero = exact.floats != 0
+            (rows, columns), exact = np.divmod(keys[nonzero], max(shape[1], 1)), exact.take(nonzero)
+        del keys
+        return cls(shape, _pointers(rows, shape[0]), columns.astype(np.int32), exact)
 
     @classmethod
     def stack(cls, blocks: Sequence[RationalMatrix]) -> RationalMatrix:
@@ -132,6 +134,11 @@ def matrix_entries(matrix: Any, columns: int | None) -> tuple[tuple[int, int], I
         raise ValueError("a matrix needs two dimensions, with rows of equal length")
     rows, cols = np.nonzero(dense != 0)
     return (dense.shape[0], dense.shape[1]), rows, cols, dense[rows, cols]
+
+
+def _integers(positions: Any) -> Indices:
+    is_narrow = isinstance(positions, np.ndarray) and positions.dtype == np.int32
+    return np.asarray(positions, dtype=np.int32 if is_narrow else np.int64)
 
 
 def _pointers(rows: Indices, count: int) -> Indices:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import difflib
 import math
+from array import array
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.typing import ArrayLike
 
 from bnc.io.names import UPPER_HALF, has_escapes, unescape
 from bnc.io.numbers import BadNumber, Numbers
@@ -68,8 +70,8 @@ class Draft:
         self.semicontinuous: set[int] = set()
         #: Row, column, place in the file and spelled value, for one entry after another, until `settle`.
         self.waiting: list[Any] = []
-        self.entry_rows = self.entry_columns = np.zeros(0, dtype=np.int64)
-        self._values: list[Readings] = []
+        #: The entries that are taken in: rows, columns, and their values' positions in `numbers.table()`.
+        self.entry_rows, self.entry_columns, self._entry_values = array("i"), array("i"), array("i")
         self.notices: list[str] = []
 
     def add_row(self, name: str, lower: Number, upper: Number) -> None:
@@ -89,28 +91,50 @@ class Draft:
         """Take in the waiting entries, all at once. A `BadNumber`'s position is its place in the file."""
         waiting = self.waiting
         try:
-            self._values.append(self.numbers.coefficients(waiting[3::4]))
+            values = self.numbers.positions(waiting[3::4])
         except BadNumber as fault:
             raise BadNumber(waiting[4 * fault.position + 2], fault) from None
-        if waiting:
-            self.entry_rows = np.append(self.entry_rows, np.fromiter(waiting[0::4], np.int64))
-            self.entry_columns = np.append(self.entry_columns, np.fromiter(waiting[1::4], np.int64))
-            waiting.clear()
+        self.add_entries(waiting[0::4], waiting[1::4], values)
+        waiting.clear()
+
+    def add_entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """`values` are what `numbers.positions` gave."""
+        self.entry_rows.frombytes(np.asarray(rows, np.intc).tobytes())
+        self.entry_columns.frombytes(np.asarray(columns, np.intc).tobytes())
+        self._entry_values.frombytes(np.asarray(values, np.intc).tobytes())
+
+    def _cost_and_matrix(self) -> tuple[Readings, MatrixReadings]:
+        """Repeated entries add up. They are put in order as integers, since objects are slow to move."""
+        size = len(self.columns)
+        rows, columns, positions = map(np.asarray, (self.entry_rows, self.entry_columns, self._entry_values))
+        values = self.numbers.table()
+        order = np.argsort(rows * np.int64(size) + columns)
+        order = order[(values.written.floats != 0)[positions[order]]]
+        for part in (rows, columns, positions):
+            part[: len(order)] = part[order]
+        rows, columns, positions = (part[: len(order)] for part in (rows, columns, positions))
+        del order
+        first = int(np.count_nonzero(rows == OBJECTIVE))
+        terms = MatrixReadings.from_entries(
+            (1, size), np.zeros(first), columns[:first], values.take(positions[:first])
+        )
+        values = values.take(positions[first:])
+        return (
+            Readings.of(np.zeros(size)).put(terms.written.indices, terms.values),
+            MatrixReadings.from_entries((len(self.row_names), size), rows[first:], columns[first:], values),
+        )
 
     def model(self, *, default_name: str) -> Model:
+        """The model. This uses the draft up."""
         self._note_negative_uppers()
         size = len(self.columns)
-        rows, columns = self.entry_rows, self.entry_columns
-        entries = Readings.concatenate(self._values)
-        # The objective goes through the matrix as its first row, which adds up its repeated terms.
-        whole = MatrixReadings.from_entries((len(self.row_names) + 1, size), rows + 1, columns, entries)
-        kept = self._join_halves(whole.written)
+        cost, matrix = self._cost_and_matrix()
+        kept = self._join_halves(matrix.written)
         row_names = [self.row_names[row] for row in kept.tolist()]
-        terms = slice(0, whole.written.indptr[1])
         lower, upper = _limits(_spread(size, 0.0, self.lower), _spread(size, math.inf, self.upper))
         model = Model(
-            Readings.of(np.zeros(size)).put(whole.written.indices[terms], whole.values.take(terms)),
-            whole.take_rows(kept + 1),
+            cost,
+            matrix if len(kept) == len(self.row_names) else matrix.take_rows(kept),
             *_limits(Readings.of(self.row_lower).take(kept), Readings.of(self.row_upper).take(kept)),
             lower=lower,
             upper=upper,
@@ -135,7 +159,7 @@ class Draft:
             name = (unescape(name) if self.escaped else name) or f"sos{position}"
             yield SpecialOrderedSet.of(kind, columns, list(map(written, weights)), name)
 
-    def _join_halves(self, whole: RationalMatrix) -> np.ndarray:
+    def _join_halves(self, matrix: RationalMatrix) -> np.ndarray:
         """Undo the writers' split of a row with two sides, and return the rows that remain."""
         kept = np.ones(len(self.row_names), dtype=bool)
         for row, (before, name) in enumerate(pairwise(self.row_names), 1):
@@ -145,7 +169,7 @@ class Draft:
                 and kept[row - 1]
                 and self.conditions.get(row - 1) == self.conditions.get(row)
                 and (self.row_upper[row - 1], self.row_lower[row]) == (math.inf, -math.inf)
-                and whole.row(row) == whole.row(row + 1)
+                and matrix.row(row - 1) == matrix.row(row)
             ):
                 self.row_upper[row - 1], kept[row] = self.row_upper[row], False
         return np.flatnonzero(kept)

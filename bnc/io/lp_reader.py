@@ -10,6 +10,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, require_reachable, unsupported
+from bnc.io.lp_rows import IN_NAME, PIECE, PlainRows, pieces
 from bnc.io.names import CONSTANT_NOTE
 from bnc.io.numbers import BadNumber
 from bnc.io.text import quoted
@@ -38,16 +39,15 @@ _OUR_CONSTANT = re.compile(rf"(?:\\ bnc .*\n)*?\\ {CONSTANT_NOTE} (\S+)\n")
 #: SCIP writes a constraint that the format cannot hold as a comment of this form.
 _LEFT_OUT = re.compile(r"\n\\ +\[(\w+)\] <([^>\n]*)>:")
 # Plain character sets and repeats that never backtrack keep this fast.
-_IN_NAME = r"[^\x00-\x20+\-<>=:*^\[\]]"
 _TOKEN = re.compile(
     rf"""[ \t\f\v]*+(
         [+\n:*^\[\]]
-      | [A-Za-z_]{_IN_NAME}*+(?!\[)
+      | [A-Za-z_]{IN_NAME}*+(?!\[)
       | [0-9][0-9.]*+(?=[ \n])
       | ->? | <-> | [<>]=? | =[<>=]?
       | (?:[0-9][0-9.]*+ | \.[0-9][0-9.]*+)
         (?:[eE][+-]?[0-9]++ | /[0-9]++ | (?:D[+-]?|d[+-](?=[0-9][0-9]))[0-9]++(?![^\s<>=]))?
-      | {_IN_NAME}++ (?:\[[^\s\[\]]*+\]{_IN_NAME}*+)*
+      | {IN_NAME}++ (?:\[[^\s\[\]]*+\]{IN_NAME}*+)*
       | .
     )""",
     re.VERBOSE,
@@ -127,6 +127,15 @@ class _Reader:
         return indented and word in self.draft.columns
 
     def read_section(self, section: str, text: str, start: int, end: int) -> None:
+        """Rows are read in pieces, so that only the tokens of one piece are held at a time."""
+        if section != "rows" or end - start < PIECE:
+            return self.read_piece(section, text, start, end)
+        plain = PlainRows(self.draft, self.labels)
+        for first, last in pieces(text, start, end):
+            if not plain.read(text[first:last]):
+                self.read_piece(section, text, first, last)
+
+    def read_piece(self, section: str, text: str, start: int, end: int) -> None:
         self.tokens, self.at = _TOKEN.findall(text[start:end].rstrip()), 0
         self.tokens += [_END, _END]
         known = len(self.draft.columns)

@@ -26,6 +26,7 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Model:
     plain = _unpacked_name(path)
     try:
         draft = parse_lp(text) if _is_lp(text, plain.suffix.lower()) else parse_mps(text)
+        del text  # building the model needs the memory
         if maximize is not None:
             draft.maximize = maximize
         elif draft.hints_at_maximizing:

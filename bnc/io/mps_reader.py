@@ -4,56 +4,23 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from gmpy2 import mpq
 
 from bnc.io.draft import OBJECTIVE, Draft, Malformed, first_of, require_reachable, unsupported
+from bnc.io.mps_entries import PlainEntries
+from bnc.io.mps_format import SENSES, SET_KINDS, UNSUPPORTED, VALUED, VALUELESS, WITH_ARGUMENT, fixed_fields
 from bnc.io.numbers import BadNumber
-from bnc.io.text import numbered_lines, quoted
+from bnc.io.text import numbered_pieces, quoted
 from bnc.model.readings import Number, meant, written
 from exactlp.rationals import data_float
 
 _DROPPED = -2  # the row number of every N row but the objective
 _ZERO, _ONE = mpq(0), mpq(1)
-_UNSUPPORTED = {
-    "QUADOBJ": "quadratic terms",
-    "QMATRIX": "quadratic terms",
-    "QSECTION": "quadratic terms",
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "conic constraints",
-    "GENCONS": "general constraints",
-    "PWLOBJ": "piecewise-linear objectives",
-    "SCENARIOS": "multiple scenarios",
-}
-_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
-_SENSES = {
-    "MAX": True,
-    "MAXIMIZE": True,
-    "MAXIMISE": True,
-    "MIN": False,
-    "MINIMIZE": False,
-    "MINIMISE": False,
-}
-_SET_KINDS = {"S1": 1, "S2": 2}
 _STARTS_NUMBER = re.compile(r"[-+]?\.?[0-9]").match
-_VALUELESS = {
-    "FR": (-math.inf, math.inf),
-    "MI": (-math.inf, None),
-    "PL": (None, math.inf),
-    "BV": (_ZERO, _ONE),
-}
-#: Whether the value is the lower bound, and whether it is the upper one.
-_VALUED = {
-    "LO": (True, False),
-    "LI": (True, False),
-    "UP": (False, True),
-    "UI": (False, True),
-    "FX": (True, True),
-    "SC": (False, True),
-    "SI": (False, True),
-}
+PIECE = 2**18
 
 
 def parse_mps(text: str) -> Draft:
@@ -67,18 +34,6 @@ def parse_mps(text: str) -> Draft:
     except Malformed as fixed_fault:
         # The format that got further is the one that the file is in.
         raise (fixed_fault if fixed_fault.line > free_fault.line else free_fault) from None
-
-
-def _fixed_fields(line: str) -> list[str]:
-    if not line[61:72].strip():
-        line = line[:61]  # columns 73 to 80 number the cards
-    for start in (14, 39):
-        if line[start : start + 1] == "$":
-            line = line[:start]
-    if (line[:1] + line[3:4] + line[12:14] + line[22:24] + line[38:39] + line[47:49]).strip():
-        raise ValueError("the fields are not in the columns of fixed MPS")
-    fields = (line[1:3], line[4:12], line[14:22], line[24:38], line[39:47], line[49:])
-    return [field.strip() for field in fields if field.strip()]
 
 
 class _Reader:
@@ -116,7 +71,7 @@ class _Reader:
             "SETS": self.set_line,
             "INDICATORS": self.indicator,
             "ENDATA": self.trailer,
-        } | dict.fromkeys(_UNSUPPORTED, self.refuse)
+        } | dict.fromkeys(UNSUPPORTED, self.refuse)
 
     def parse(self, text: str) -> Draft:
         try:
@@ -134,7 +89,8 @@ class _Reader:
 
     def read_lines(self, text: str) -> None:
         handle: Callable[[list[str]], None] = self.stray
-        for self.line, line in numbered_lines(text):
+        lines = self.lines(text)
+        for self.line, line in lines:
             fields = line.split()
             if len(fields) < 3 or line[0] not in " \t":
                 if not fields or line[0] == "*":
@@ -143,7 +99,7 @@ class _Reader:
                     handle = self.handlers[self.section]
                     continue
             if self.fixed and self.section not in ("OBJSENSE", "OBJSENS", "ENDATA"):
-                if not (fields := _fixed_fields(line)):
+                if not (fields := fixed_fields(line)):
                     continue
                 if self.section == "COLUMNS" and self.column and not line[4:12].strip():
                     fields.insert(0, self.column)
@@ -155,6 +111,28 @@ class _Reader:
         if self.section != "ENDATA":
             raise ValueError("the file ends before ENDATA: it is truncated")
 
+    def lines(self, text: str) -> Iterator[tuple[int, str]]:
+        """The numbered lines, but for the runs of plain entries, which are read here."""
+        plain = None
+        for number, piece in numbered_pieces(text, PIECE):
+            self.draft.settle()
+            start = 0
+            if self.section == "COLUMNS" and not self.fixed:
+                plain = plain or PlainEntries(self.draft, self.rows)
+                for run in plain.runs(piece):
+                    before = piece[start : run.start].split("\n")[:-1]
+                    yield from enumerate(before, number)
+                    start, number = run.start, number + len(before)
+                    if (
+                        self.section == "COLUMNS"
+                        and not self.marked_set
+                        and plain.read(run, integer=self.marked)
+                    ):
+                        start, number = run.end + 1, number + piece.count("\n", run.start, run.end) + 1
+                        self.line, self.column = number - 1, ""
+            if start <= len(piece):
+                yield from enumerate(piece[start:].split("\n"), number)
+
     def opens_section(self, line: str, fields: list[str]) -> bool:
         word = fields[0].upper()
         if self.section == "ENDATA":
@@ -164,13 +142,13 @@ class _Reader:
                 len(fields) == 1
                 and not line[0].isspace()
                 and self.section[:3] not in ("", "OBJ")
-                and word not in _SET_KINDS
+                and word not in SET_KINDS
             ):
                 raise ValueError(f"unknown section {quoted(fields[0])}")
             return False
         if len(fields) > 1:
             # Free format lets data start in the first column, and a column or a set be named "RHS".
-            takes_argument = word in _WITH_ARGUMENT and not (word == "NAME" and "ROWS" in self.seen)
+            takes_argument = word in WITH_ARGUMENT and not (word == "NAME" and "ROWS" in self.seen)
             names_its_set = len(fields) == 2 and word != self.section
             if line[0].isspace() and "ROWS" in self.seen:
                 return False
@@ -194,20 +172,20 @@ class _Reader:
         self.draft.name = " ".join(fields[1:])
 
     def refuse(self, fields: list[str]) -> None:
-        raise unsupported(f"{_UNSUPPORTED[self.section]} (section {self.section})")
+        raise unsupported(f"{UNSUPPORTED[self.section]} (section {self.section})")
 
     def trailer(self, fields: list[str]) -> None:
         """Notes may follow ENDATA, but so may the quadratic part of a model, or more of its data."""
         word = fields[0].upper()
-        if word in _UNSUPPORTED and len(fields) <= 2:
-            raise unsupported(f"{_UNSUPPORTED[word]} (section {word})")
+        if word in UNSUPPORTED and len(fields) <= 2:
+            raise unsupported(f"{UNSUPPORTED[word]} (section {word})")
         if word in self.handlers and word not in ("NAME", "ENDATA") and len(fields) <= 2:
             raise ValueError(f"the section {word} comes after ENDATA")
 
     def sense(self, fields: list[str]) -> None:
-        if len(fields) != 1 or fields[0].upper() not in _SENSES:
+        if len(fields) != 1 or fields[0].upper() not in SENSES:
             raise ValueError(f"OBJSENSE must be MAX or MIN, not {quoted(' '.join(fields))}")
-        self.draft.maximize = _SENSES[fields[0].upper()]
+        self.draft.maximize = SENSES[fields[0].upper()]
 
     def objective_name(self, fields: list[str]) -> None:
         if self.objective not in (None, " ".join(fields)):
@@ -268,7 +246,7 @@ class _Reader:
         if words[1] in ("SOSORG", "SOSEND"):
             self.marked_set = None
             if words[1] == "SOSORG":
-                self.open_set(fields[:-2] if fields[0].upper() in _SET_KINDS else ["S1", *fields[:-2]])
+                self.open_set(fields[:-2] if fields[0].upper() in SET_KINDS else ["S1", *fields[:-2]])
                 self.marked_set = self.draft.sets[-1][1:3]
             return True
         if words[1] not in ("INTORG", "INTEND"):
@@ -343,18 +321,18 @@ class _Reader:
         kind = kind.upper()
         if kind in ("SC", "SI") and len(rest) < 3 and rest[-1:] and rest[-1] in draft.columns:
             rest.append("inf")
-        if kind not in _VALUED and kind not in _VALUELESS:
+        if kind not in VALUED and kind not in VALUELESS:
             raise ValueError(f"unknown bound type {quoted(fields[0])}")
         limits: tuple[Number, Number]
-        if kind in _VALUELESS:
-            limits = _VALUELESS[kind]
+        if kind in VALUELESS:
+            limits = VALUELESS[kind]
             if len(rest) == 3 or (
                 len(rest) == 2 and rest[1] not in draft.columns and rest[0] in draft.columns
             ):
                 draft.numbers.limit(rest.pop())  # some writers add a number that means nothing
         elif len(rest) in (2, 3):
             value = draft.numbers.limit(rest.pop())
-            limits = (value if _VALUED[kind][0] else None, value if _VALUED[kind][1] else None)
+            limits = (value if VALUED[kind][0] else None, value if VALUED[kind][1] else None)
         else:
             rest = []
         if len(rest) not in (1, 2):
@@ -383,7 +361,7 @@ class _Reader:
     def open_set(self, fields: list[str]) -> None:
         """`S1`, perhaps the word SOS, a name and a priority."""
         names = fields[2:] if len(fields) > 2 and fields[1].upper() == "SOS" else fields[1:]
-        self.draft.sets.append((_SET_KINDS[fields[0].upper()], [], [], names[0] if names else ""))
+        self.draft.sets.append((SET_KINDS[fields[0].upper()], [], [], names[0] if names else ""))
 
     def set_line(self, fields: list[str]) -> None:
         """The head of a set, or a member: perhaps the set's name, a column, a blank or a colon, a weight."""
@@ -391,7 +369,7 @@ class _Reader:
         if fields[-1] not in columns and ":" in fields[-1]:
             fields = [*fields[:-1], *fields[-1].rsplit(":", 1)]
         is_member = len(fields) > 1 and fields[-2] in columns and _STARTS_NUMBER(fields[-1])
-        if fields[0].upper() in _SET_KINDS and not (
+        if fields[0].upper() in SET_KINDS and not (
             sets and is_member and (len(fields) == 2 or fields[0] == sets[-1][3])
         ):
             return self.open_set(fields)
@@ -448,7 +426,7 @@ class _Reader:
         self.note_repeats()
 
     def note_repeats(self) -> None:
-        rows, columns = self.draft.entry_rows, self.draft.entry_columns
+        rows, columns = np.asarray(self.draft.entry_rows), np.array(self.draft.entry_columns, dtype=np.int64)
         keys = np.sort(columns * (len(self.kinds) + 1) + rows + 1)
         repeats = keys[1:][keys[1:] == keys[:-1]]
         if len(repeats):

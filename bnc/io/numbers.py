@@ -6,10 +6,11 @@ A decimal of 15 to 17 digits is what a program prints for a double, so it may st
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import re
 from decimal import Context, Decimal
-from itertools import compress
+from itertools import compress, filterfalse
 
 import numpy as np
 from gmpy2 import mpq, mpz, remove
@@ -26,7 +27,8 @@ _DOUBLES_NOTE = "bnc doubles 1: a decimal of up to 17 digits is the double neare
 _FEWEST_DIGITS, _MOST_DIGITS = 15, 17
 _MANTISSA = re.compile(r"[+-]?[0.]*([0-9.]*)(?:[eEdD].*)?").fullmatch
 _STAND_IN_DIGITS = 20  # more than a double holds, and fewer than the 24 at which CBC gives up
-_CHUNK = 2**13
+#: More saves work where spellings repeat, and costs memory where they do not.
+_MOST_REMEMBERED = 2**17
 _DECIMAL_CHARACTERS = str.maketrans("", "", "0123456789.+-eE")
 #: Decimals this short, of a size between these, are within every limit.
 _SHORT, _SMALL, _LARGE = 80, 1e-200, 1e29
@@ -48,6 +50,8 @@ class Numbers:
         self._are_doubles = _DOUBLES_NOTE in notes
         self._stand_ins = _read_stand_ins(notes)
         self._limits = dict(self._stand_ins)
+        self._table: list[Readings] = []
+        self._positions: dict[str, int] = {}
 
     def coefficient(self, text: str) -> Number:
         if text in self._stand_ins:
@@ -81,6 +85,8 @@ class Numbers:
             values.inexact() & (abs(values.floats) < 1e11)
         )
         positions = np.flatnonzero((lengths >= fewest) & fractional)
+        if not len(positions):
+            return Readings(values)
         digits = np.array([_printed_digits(spellings[k]) for k in positions.tolist()], dtype=np.intp)
         positions, digits = positions[digits >= fewest], digits[digits >= fewest]
         doubles = values.floats[positions]
@@ -93,20 +99,26 @@ class Numbers:
         positions = positions[~unexplained]
         return Readings(values).put(positions, Readings(values.take(positions), simplest.take(~unexplained)))
 
-    def coefficients(self, spellings: list[str]) -> Readings:
-        """Many at once. `BadNumber` gives the position of the first that cannot be read."""
-        parts = []
-        for start in range(0, len(spellings), _CHUNK):
-            chunk = spellings[start : start + _CHUNK]
-            distinct = list(dict.fromkeys(chunk))
+    def positions(self, spellings: list[str]) -> list[int]:
+        """Read many coefficients at once, and return their positions in `table()`.
+
+        `BadNumber` gives the position of the first that cannot be read.
+        """
+        known = self._positions
+        if len(known) > _MOST_REMEMBERED:
+            known.clear()
+        if fresh := list(dict.fromkeys(filterfalse(known.__contains__, spellings))):
             try:
-                values = self._distinct_coefficients(distinct)
+                values = self._distinct_coefficients(fresh)
             except BadNumber as fault:
-                raise BadNumber(start + chunk.index(distinct[fault.position]), fault) from None
-            if len(distinct) < len(chunk):
-                places = dict(zip(distinct, range(len(distinct)), strict=True))
-                values = values.take(np.fromiter(map(places.__getitem__, chunk), np.intp, len(chunk)))
-            parts.append(values)
+                raise BadNumber(spellings.index(fresh[fault.position]), fault) from None
+            known.update(zip(fresh, itertools.count(sum(map(len, self._table)))))
+            self._table.append(values)
+        return list(map(known.__getitem__, spellings))
+
+    def table(self) -> Readings:
+        """Hand over the coefficients that `positions` has read."""
+        parts, self._table, self._positions = self._table, [], {}
         return Readings.concatenate(parts)
 
     def _distinct_coefficients(self, spellings: list[str]) -> Readings:

@@ -53,15 +53,20 @@ def read_text(path: FilePath, *, max_bytes: int = MAX_BYTES) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Lines with their numbers from 1, without holding them all at once."""
+def numbered_pieces(text: str, size: int = _CHUNK) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines, each without its last line end, and with the number of its first line."""
     start, number = 0, 1
     while start < len(text):
-        end = text.find("\n", start + _CHUNK)
+        end = text.find("\n", start + size)
         end = len(text) - text.endswith("\n") if end < 0 else end
-        lines = text[start:end].split("\n")
-        yield from enumerate(lines, number)
-        start, number = end + 1, number + len(lines)
+        yield number, text[start:end]
+        start, number = end + 1, number + text.count("\n", start, end) + 1
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers from 1, without holding them all at once."""
+    for number, piece in numbered_pieces(text):
+        yield from enumerate(piece.split("\n"), number)
 
 
 def quoted(text: str) -> str:
