@@ -30,7 +30,7 @@ from problems.wireless.signals import SLACK
 _PARTS = 8  # `_count_within` is written for this number
 _STACK = 128
 _SHAVED_TO_REPEAT = 2
-_SPLIT_FLOOR = 0.1
+SPLIT_FLOOR = 0.1
 
 
 class Subtree(NamedTuple):
@@ -404,7 +404,7 @@ def _choose(tree: Subtree, box: _Box, losses: _Losses, rows: Indices, receivers:
 def _split(tree: Subtree, lower: int, upper: int) -> int:
     """The last step of the lower half. Halves in dB, but treats powers far below the top as alike."""
     weak, strong = tree.least[lower], tree.most[upper]
-    middle = np.sqrt((weak + _SPLIT_FLOOR * (strong - weak)) * strong)
+    middle = np.sqrt((weak + SPLIT_FLOOR * (strong - weak)) * strong)
     upper -= 1
     while lower < upper:
         step = (lower + upper + 1) // 2

@@ -92,3 +92,22 @@ class SirCovers(GubCover, built_in=True):
             new = (failing < next_failing) & (failing > 0)
             yield covers(rows[terms[new]], np.full(new.sum(), level), terms[new], failing[new])
             next_failing = failing
+
+
+class StoredCovers(bnc.Separator, built_in=True):
+    """Holds covers that are known beforehand, and offers those that the LP's point violates."""
+
+    name = ""
+    in_tree = False
+
+    def __init__(self, name: str, cuts: bnc.CutBatch) -> None:
+        self.name, self._cuts = name, cuts
+        self._rows = np.repeat(np.arange(len(cuts)), np.diff(cuts.indptr))
+
+    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
+        cuts = self._cuts
+        violated = np.bincount(self._rows, cuts.data * node.x[cuts.indices], len(cuts)) > cuts.upper + 1e-6
+        if violated.any():
+            entries = violated[self._rows]
+            indptr = np.append(0, np.cumsum(np.diff(cuts.indptr)[violated]))
+            yield bnc.CutBatch(indptr, cuts.indices[entries], cuts.data[entries], upper=cuts.upper[violated])

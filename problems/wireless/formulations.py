@@ -20,10 +20,12 @@ import bnc
 from exactlp import RationalMatrix, Rationals
 from exactlp.rationals import Flags, Floats, Indices
 from problems.wireless.assignment import exact_row, find_powers, negative_cycles
-from problems.wireless.covers import SirCovers
+from problems.wireless.covers import SirCovers, StoredCovers
+from problems.wireless.level_ranges import AllCovers, LevelRows, PowersFirst, ReceiverCovers
 from problems.wireless.plan import Plan, serve
 from problems.wireless.problem import Powers, Problem
 from problems.wireless.signals import SLACK
+from separators.gub_cover import Covers
 
 MAX_NONZEROS = 20_000_000
 #: A signal below this part of the noise is left out of a big-M row.
@@ -40,7 +42,9 @@ class _Rows(NamedTuple):
 class Formulation(bnc.LazyConstraint, built_in=True):
     """One of the models, and the lazy constraint that completes it. `steps` restricts the levels.
 
-    With `indicators`, each x switches its SIR row on as an indicator constraint, with no M in the model.
+    `single_covers` makes rows of the covers with one interferer at most. Without it, the power-indexed model
+    holds them back until they are violated. With `indicators`, each x switches its SIR row on as an
+    indicator constraint, with no M in the model.
     """
 
     name = "sir"
@@ -56,7 +60,8 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         indicators: bool = False,
     ) -> None:
         self.problem, self.fingerprint = problem, problem.fingerprint
-        self._has_singles = single_covers or method == "power-indexed"
+        self._has_singles = single_covers
+        self.holds_covers_back = method == "power-indexed" and not single_covers
         has_z, has_p = method in ("discrete", "power-indexed"), method in ("discrete", "big-m")
         self._steps = np.arange(len(problem.step_fractions) * has_z) if steps is None else steps
         services = problem.services.size
@@ -68,6 +73,7 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         self._keeps_p = constrained and method == "big-m"
         self._require_room(services * problem.transmitters)
         self.covers = SirCovers(problem, self._steps) if has_z else None
+        self.level_rows = LevelRows.of(problem, self._steps) if has_z else None
 
     def _require_room(self, nonzeros: int) -> None:
         if nonzeros > MAX_NONZEROS:
@@ -76,14 +82,47 @@ class Formulation(bnc.LazyConstraint, built_in=True):
                 f"{MAX_NONZEROS:,} nonzeros; --method auto has no such limit"
             )
 
-    def separators(self) -> list[bnc.Separator]:
-        cycles = negative_cycles(self.problem, self.problem.services)[0]
-        return [cycles] if self.covers is None else [self.covers, cycles]
+    def separators(self, choice: Any = None) -> list[bnc.Separator]:
+        """Those that `choice` names, as for `bnc.select_separators`.
 
-    def model(self) -> bnc.Model:
+        With z the default is the covers alone, as dense cuts slow the LP more than they prune. Rows of
+        bandwidth need the general families, though.
+        """
+        cycles = negative_cycles(self.problem, self.problem.services)[0]
+        if self.covers is None or self.level_rows is None:
+            return bnc.select_separators(choice, [cycles])
+        covers = [self.covers, ReceiverCovers(self.level_rows)]
+        if self.problem.bandwidth is None and not (isinstance(choice, str) and choice.strip() == "none"):
+            names = [separator.name for separator in covers]
+            choice = [
+                each for entry in _entries(choice) for each in (names if entry == "default" else [entry])
+            ]
+        return bnc.select_separators(choice, [*covers, cycles])
+
+    def plugins(self) -> list[bnc.Plugin]:
+        """What the search on this model has, whichever separators are chosen."""
+        if self.covers is None or self.level_rows is None:
+            return []
+        plugins: list[bnc.Plugin] = [PowersFirst(self.problem, self.level_rows), AllCovers()]
+        if self.holds_covers_back:
+            plugins.append(StoredCovers("starting-covers", self.starting_covers()))
+        return plugins
+
+    def starting_covers(self) -> bnc.CutBatch:
+        """The covers with one interferer at most."""
+        assert self.covers is not None
+        parts, nonzeros = [], 0
+        for covers in self.covers.singles():
+            self._require_room(nonzeros := nonzeros + len(self.covers.cuts(covers).data))
+            parts.append(covers)
+        return self.covers.cuts(Covers.joined(parts))
+
+    def model(self, single_covers: bool = False) -> bnc.Model:
         problem, services = self.problem, self.problem.services
         first = [self._one_server(), *self._bandwidth(), *self._levels()]
-        blocks = [*first, *self._big_m(), *self._singles()]
+        blocks = [*first, *self._big_m()]
+        if single_covers or self._has_singles:
+            blocks.append(self._singles())
         matrices, *sides = zip(*blocks, strict=True)
         lower, upper = (
             Rationals.concatenate(
@@ -179,13 +218,10 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         lower = np.nextafter(need - m, -np.inf) * scale
         yield self._rows(np.append(rows, every), np.append(powers, every), values, lower, np.inf)
 
-    def _singles(self) -> Iterator[_Rows]:
-        nonzeros = 0
-        for covers in self.covers.singles() if self.covers is not None and self._has_singles else ():
-            cuts = self.covers.cuts(covers)  # type: ignore[union-attr]
-            self._require_room(nonzeros := nonzeros + len(cuts.data))
-            matrix = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(len(cuts), self._size))
-            yield _Rows(RationalMatrix.of(matrix), -np.inf, cuts.upper)
+    def _singles(self) -> _Rows:
+        cuts = self.starting_covers()
+        matrix = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(len(cuts), self._size))
+        return _Rows(RationalMatrix.of(matrix), -np.inf, cuts.upper)
 
     def encode(self, plan: Plan) -> Rationals:
         """The plan may use only the problem's `services`, and this model's levels."""
@@ -258,6 +294,14 @@ class Formulation(bnc.LazyConstraint, built_in=True):
         big = 1 - sum((min(weight, 0) for weight in row), mpq(0))
         indices = [service, *range(self._p.start, self._p.stop)]
         return bnc.Cut(indices, [-1, *(weight / big for weight in row)], lower=1 / big - 1)
+
+
+def _entries(choice: Any) -> list[Any]:
+    if choice is None:
+        return ["default"]
+    if isinstance(choice, str):
+        return [name.strip() for name in choice.split(",")]
+    return choice if isinstance(choice, list) else [choice]
 
 
 class PowerRounding(bnc.Heuristic, built_in=True):

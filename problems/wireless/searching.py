@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,15 +19,18 @@ from problems.wireless.annealing import Annealing
 from problems.wireless.box import MOST_WEIGHTS, PowerBoxes
 from problems.wireless.box_model import BoxModel, ServiceRows
 from problems.wireless.checking import audit
+from problems.wireless.covers import StoredCovers
 from problems.wireless.formulations import Formulation, PowerRounding
 from problems.wireless.plan import Plan, empty_plan, tidied
 from problems.wireless.problem import Problem
-from problems.wireless.wplan import EarlyCheckpoint, Inherited, stage_steps
+from problems.wireless.wplan import EarlyCheckpoint, stage_steps
 
 #: Beyond this many emitters a proof is unlikely, and annealing gets most of the time.
 _PROVABLE_EMITTERS = 24
 #: The exact check of the final plan comes out of the time limit.
 _CHECK_SECONDS_PER_GAIN = 1e-6
+#: With z, branching on the powers gains more than further rounds of cuts do.
+_ROOT_ROUNDS = 20
 _LAST_STAGE_ONLY = ("checkpoint", "resume", "debug_solution")
 
 
@@ -65,7 +69,8 @@ class Search:
 
     def by_boxes(self, start: Plan | None) -> Design:
         if self._user.separators not in (None, "none", []):
-            bnc.select_separators(self._user.separators, offered=map(_Named, ("gub-cover", "negative-cycle")))
+            names = ("gub-cover", "receiver-cover", "negative-cycle")
+            bnc.select_separators(self._user.separators, offered=map(_Named, names))
             notice = "the power-box search has no LP, so no separators; see --method"
             warnings.warn(notice, bnc.Notice, stacklevel=3)
         return Design(*self._search_boxes(start), "box")
@@ -93,7 +98,7 @@ class Search:
             plugins += [*self._user.constraints, LazyRows() if problem.levels else ServiceRows(space)]
         own = {"separators": "none", "plugins": plugins, "use_lp": False, "presolve": False}
         reserve = _CHECK_SECONDS_PER_GAIN * problem.strength.size
-        return self._run(space, start, settings | own | {"reserve": reserve})
+        return self._run(space, space.model(), start, settings | own | {"reserve": reserve})
 
     def by_formulation(
         self, formulation: Formulation, start: Plan | None, extra: list[Any], **changes: Any
@@ -101,18 +106,26 @@ class Search:
         """`extra` are more plug-ins, and `changes` replace settings."""
         if not self._problem.services.size and not self._constrained:  # there is nothing to choose
             return self._search_boxes(start)
-        plugins = [formulation, *self._user.plugins, *extra]
+        plugins = [formulation, *self._user.plugins, *formulation.plugins(), *extra]
         if self._heuristics:
             plugins.append(PowerRounding(formulation))
-        separators = bnc.select_separators(self._user.separators, formulation.separators())
-        return self._run(
-            formulation, start, self._settings | changes | {"separators": separators, "plugins": plugins}
-        )
+        keywords = self._settings | changes
+        keywords |= {"separators": formulation.separators(self._user.separators), "plugins": plugins}
+        if formulation.covers is not None and keywords.get("root_rounds") is None:
+            keywords["root_rounds"] = _ROOT_ROUNDS
+        try:
+            return self._run(formulation, formulation.model(), start, keywords)
+        except bnc.InputError:
+            if keywords.get("resume") and formulation.holds_covers_back:
+                # In a checkpoint of bnc 0.1.0, the power-indexed model has its starting covers as rows.
+                with suppress(bnc.InputError):
+                    return self._run(formulation, formulation.model(single_covers=True), start, keywords)
+            raise
 
     def _run(
-        self, space: BoxModel | Formulation, start: Plan | None, keywords: dict[str, Any]
+        self, space: BoxModel | Formulation, model: bnc.Model, start: Plan | None, keywords: dict[str, Any]
     ) -> tuple[Plan | None, bnc.Result]:
-        result = self._job.solve(space.model(), start=start and space.encode(start), **keywords)
+        result = self._job.solve(model, start=start and space.encode(start), **keywords)
         if result.incumbent is None:
             return None if self._constrained else start, result
         plan = space.decode(result.incumbent)
@@ -167,7 +180,7 @@ class Search:
         problem, formulation = self._problem, self.formulation("power-indexed", steps=steps)
         assert formulation.covers is not None
         inherited = formulation.covers.inherit(found)
-        extra: list[Any] = [Inherited(inherited)] if len(inherited) else []
+        extra: list[Any] = [StoredCovers("inherited-covers", inherited)] if len(inherited) else []
         changes: dict[str, Any] = {"share": 1 / parts}
         if (nodes := self._settings.get("node_limit")) is not None:
             changes["node_limit"] = max(0, nodes - sum(stage.result.nodes for stage in before)) // parts

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -35,24 +34,6 @@ def stage_steps(problem: Problem) -> list[Indices]:
             chosen.append(int(np.flatnonzero(distance == distance.max())[-1]))
         stages.append(np.array([0, *sorted(level + 1 for level in chosen)]))
     return [*stages, np.arange(len(levels) + 1)]
-
-
-class Inherited(bnc.Separator, built_in=True):
-    """Offers the covers that earlier stages found, in this stage's variables."""
-
-    name = "inherited-covers"
-
-    def __init__(self, cuts: bnc.CutBatch) -> None:
-        self._cuts = cuts
-        self._rows = np.repeat(np.arange(len(cuts)), np.diff(cuts.indptr))
-
-    def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
-        cuts = self._cuts
-        violated = np.bincount(self._rows, cuts.data * node.x[cuts.indices], len(cuts)) > cuts.upper + 1e-6
-        if violated.any():
-            entries = violated[self._rows]
-            indptr = np.append(0, np.cumsum(np.diff(cuts.indptr)[violated]))
-            yield bnc.CutBatch(indptr, cuts.indices[entries], cuts.data[entries], upper=cuts.upper[violated])
 
 
 class EarlyCheckpoint(bnc.Listener, built_in=True):

@@ -9,7 +9,7 @@ import pytest
 
 import bnc
 from bnc.cli.main import main
-from problems import wlan
+from problems import wireless, wlan
 
 CHECKPOINTS = Path(__file__).with_name("checkpoints")
 
@@ -64,3 +64,12 @@ def test_a_tree_that_dominance_cut_despite_a_lazy_constraint_is_searched_again()
             floor, cover=True, plugins=[KeepB()], resume=CHECKPOINTS / "wlan-lazy.ckpt"
         ).result
     assert (result.status, result.objective) == ("optimal", Fraction(5, 3))
+
+
+def test_a_power_indexed_model_with_its_starting_covers_as_rows_resumes():
+    problem = wireless.example("city-25x4", levels="30,40")
+    result = wireless.solve(
+        problem, method="power-indexed", resume=CHECKPOINTS / "wireless-indexed.ckpt"
+    ).result
+    assert (result.status, result.objective) == ("optimal", wireless.solve(problem).result.objective)
+    assert result.nodes > 2

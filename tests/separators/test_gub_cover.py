@@ -36,7 +36,6 @@ def test_the_kit_finds_no_fault_on_sir_rows():
         )
         instance.levels = instance.levels[-2:]
         formulation = Formulation(instance.problem(), "power-indexed")
-        formulation._has_singles = False  # or little would be left to separate
 
         class Definition(bnc.LazyConstraint):
             def check(self, candidate):
