@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from gmpy2 import lcm, mpq, mpz
+from gmpy2 import lcm, mpq
 
-from bnc.certificates.facts import CONTRADICTION, ONE, ZERO, Fact, Goal
+from bnc.certificates.facts import CONTRADICTION, ONE, ZERO, Fact, Goal, literal_of
 from bnc.certificates.log import Trail
 from bnc.certificates.statement import Statement
 from bnc.certificates.steps import Steps
@@ -31,6 +31,9 @@ class Propagation:
         self.given = [
             steps.round_up(fact, ONE) if fact and self.is_integer[literal >> 1] else fact
             for literal, fact in enumerate(statement.bounds)
+        ]
+        self.given_values = [
+            fact and (fact.side.numerator if fact.side.denominator == 1 else fact.side) for fact in self.given
         ]
         # As in `Domain.set_rows`: the objective, the upper sides, the lower ones. `DECIDED` is last.
         self.reasons: list[Fact | None] = [
@@ -77,8 +80,7 @@ class Bounds:
 
     def decide(self, case: Fact) -> None:
         """Take in a bound from `Propagation.assume`."""
-        literal = 2 * case.form.columns[0] + (case.sign < 0)
-        if case.side > self.value(literal):
+        if case.side > self.value(literal := literal_of(case)):
             self._trail.append(literal, float(case.side), DECIDED)
 
     def contradiction(self) -> Fact | None:
@@ -103,51 +105,67 @@ class Bounds:
         return fact and steps.keep(key, steps.round_up(fact, step))
 
     def complete(
-        self, goal: Goal, rows: Iterable[tuple[Fact, Rational]], before: float = math.inf, fold: bool = True
+        self,
+        goal: Goal,
+        rows: Iterable[tuple[Fact, Rational]],
+        before: float = math.inf,
+        fold: bool = True,
+        case: Fact | None = None,
     ) -> Fact | None:
         """Add the rows with these positive weights, and bounds for the rest of the goal's form.
 
-        Only the changes `before` that position count. None if the sum falls short of the goal.
+        Only the changes `before` that position count. `case` is a sum of literals, which takes the place of
+        their bounds as far as it can. None if the sum falls short of the goal.
         """
         factors = [(fact, weight / fact.form.scale) for fact, weight in rows]
         denominator = lcm(goal.form.scale, *{factor.denominator for _, factor in factors})
-        # The sums are whole multiples of one over the denominator: far faster than fractions.
+        # From here on, numbers count multiples of one over the denominator: far faster than fractions.
         multiple = denominator // goal.form.scale
-        rest: dict[int, Any] = defaultdict(mpz)
+        rest: dict[int, Any] = defaultdict(int)
         rest.update(zip(goal.form.columns, [value * multiple for value in goal.form.whole], strict=True))
-        multiples: dict[Fact, Any] = defaultdict(mpz)
+        weights: dict[Any, Any] = defaultdict(int)
         for fact, factor in factors:
-            _subtract(rest, multiples, fact, mpz(factor * denominator))
+            _subtract(rest, weights, fact, factor.numerator * (denominator // factor.denominator))
+        if case is not None:
+            least = min(rest[j] * sign for j, sign in zip(case.form.columns, case.form.whole, strict=True))
+            _subtract(rest, weights, case, max(least, 0))
         if fold:
-            self._fold(rest, multiples)
-        weights = {fact: mpq(times * fact.form.scale, denominator) for fact, times in multiples.items()}
-        side = sum([weight * fact.side for fact, weight in weights.items()], ZERO)
+            self._fold(rest, weights)
+        side = sum([weight * fact.side for fact, weight in weights.items() if fact.side], ZERO)
 
-        given, latest, previous = self._propagation.given, self._trail.latest, self._trail.previous
-        tightened: list[tuple[Rational, int, Rational]] = []
-        for column, residue in rest.items():
-            if not residue:
+        given, given_values, trail = self._propagation.given, self._propagation.given_values, self._trail
+        latest, previous, values = trail.latest, trail.previous, trail.values
+        tightened: list[tuple[Rational, int, Any]] = []
+        whole_side = 0
+        for column, weight in rest.items():
+            if not weight:
                 continue
-            literal = 2 * column + (residue < 0)
-            weight, base, position = mpq(abs(residue), denominator), given[literal], latest.get(literal, -1)
+            literal = 2 * column
+            if weight < 0:
+                literal, weight = literal + 1, -weight
+            base, position = given_values[literal], latest.get(literal, -1)
             while position >= before:
                 position = previous[position]
             if position >= 0:
-                value = mpq(self._trail.values[position])
-                if base is None or value > base.side:
-                    side += weight * value
-                    tightened.append((weight * (value - base.side) if base else math.inf, position, weight))
+                double = values[position]
+                value = int(double) if double.is_integer() else mpq(double)
+                if base is None or value > base:
+                    whole_side += weight * value
+                    tightened.append(
+                        (math.inf if base is None else weight * (value - base), position, weight)
+                    )
                     continue
             if base is None:
                 return None
-            weights[base] = weight + weights[base] if base in weights else weight
-            if base.side:
-                side += weight * base.side
-        if not goal.accepts(side):
+            weights[given[literal]] += weight
+            if base:
+                whole_side += weight * base
+        side += whole_side
+        if not goal.accepts(side / denominator):
             return None
-        return self._conclude(goal, side, weights, sorted(tightened))
+        return self._conclude(goal, side, weights, sorted(tightened), denominator)
 
-    def _fold(self, rest: dict[int, Any], multiples: dict[Fact, Any]) -> None:
+    def _fold(self, rest: dict[int, Any], weights: dict[Fact, Any]) -> None:
         """Add a row in place of the bounds that it implied. The sum gets no weaker, and a row that has
         fixed hundreds of variables is written once, and not once for each."""
         trail, units = self._trail, self._propagation.unit_reasons
@@ -156,34 +174,40 @@ class Bounds:
                 literal = trail.literals[position]
                 residue = rest.get(literal >> 1)
                 if residue and (residue < 0) == literal & 1 and trail.latest[literal] == position:
-                    _subtract(rest, multiples, row, abs(residue))
+                    _subtract(rest, weights, row, abs(residue))
 
     def _conclude(
         self,
         goal: Goal,
         side: Rational,
-        weights: dict[Fact, Rational],
-        tightened: list[tuple[Rational, int, Rational]],
+        weights: dict[Fact, Any],
+        tightened: list[tuple[Rational, int, Any]],
+        denominator: Any,
     ) -> Fact | None:
         """`tightened` lists what each changed bound gains over the model's, its position, and its weight."""
-        surplus = (side - goal.side + goal.step) * _SPENT_SURPLUS
+        surplus = (side - (goal.side - goal.step) * denominator) * _SPENT_SURPLUS // 1
+        spent = 0
         for gain, position, weight in tightened:
-            if gain <= surplus:
-                surplus, side = surplus - gain, side - gain
+            if gain < math.inf and spent + gain <= surplus:
+                spent += gain
                 fact = self._propagation.given[self._trail.literals[position]]
             else:
                 fact = self._fact(position)
             if fact is None:
                 return None
-            weights[fact] = weights.get(fact, 0) + weight
+            weights[fact] += weight
+        side = (side - spent) / denominator
         if side >= goal.side:
             side = goal.side
         elif math.isfinite(short := float_below(side)) and goal.accepts(mpq(short)):
             side = mpq(short)
-        return self._steps.add_up(goal, side, weights)
+        return self._steps.add_up(goal, side, weights, denominator=denominator)
 
 
-def _subtract(rest: dict[int, Any], multiples: dict[Fact, Any], row: Fact, times: Any) -> None:
-    multiples[row] += times
-    for column, value in zip(row.form.columns, row.form.whole, strict=True):
-        rest[column] -= times * value
+def _subtract(rest: dict[int, Any], weights: dict[Fact, Any], row: Fact, times: Any) -> None:
+    """Take the row's whole coefficients so many times."""
+    if times:
+        form = row.form
+        weights[row] += times * form.scale
+        for column, value in zip(form.columns, form.whole, strict=True):
+            rest[column] -= times * value

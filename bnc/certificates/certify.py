@@ -16,7 +16,7 @@ from typing import IO
 from gmpy2 import mpq
 
 from bnc.certificates.bounds import Propagation
-from bnc.certificates.facts import CONTRADICTION, ONE, Fact, Goal, round_up
+from bnc.certificates.facts import CONTRADICTION, ONE, Fact, bound_goal
 from bnc.certificates.log import Log
 from bnc.certificates.recorder import Recorder
 from bnc.certificates.spill import temporary_file
@@ -35,10 +35,10 @@ from bnc.settings import Settings
 from bnc.signals import receiving
 from exactlp.rationals import Rational, float_below, rational
 
-#: The writing may take as long as the time limit again, and at least this long. After Ctrl-C, just this long.
-_GRACE_SECONDS = 10.0
-#: At a limit, the proved bound may be below the search's by this part.
-_TOLERANCE = 1e-7
+#: The part of a time limit that the search may use. The rest is for writing.
+_SEARCH_SHARE = 0.8
+#: The writing may always take this long. After Ctrl-C, it may take no longer.
+_LEAST_SECONDS = 3.0
 
 
 def settings_for_proof(settings: Settings) -> Settings:
@@ -47,7 +47,8 @@ def settings_for_proof(settings: Settings) -> Settings:
         _notice("a certificate comes from one process, so the workers go unused")
     if not settings.use_lp:
         _notice("a certificate rests on the LP, so use_lp=False is ignored")
-    return replace(settings, exact=True, use_lp=True, workers=None, scheduler=None)
+    limit = settings.time_limit and _SEARCH_SHARE * settings.time_limit
+    return replace(settings, time_limit=limit, exact=True, use_lp=True, workers=None, scheduler=None)
 
 
 class Certifier:
@@ -56,12 +57,15 @@ class Certifier:
     def __init__(self, model: Model, plugins: Sequence[object], path: Path, files: ExitStack) -> None:
         if path.is_dir() or not (is_stream(path) or os.access(path.parent, os.W_OK)):
             raise InputError(f"{path}: the certificate cannot be written there")
+        for lazy in (p for p in plugins if isinstance(p, kinds.LazyConstraint)):
+            if type(lazy).implied_bounds is not kinds.LazyConstraint.implied_bounds:
+                raise InputError(f"{lazy.name!r} has implied_bounds, which a certificate cannot state")
         if unused := [p.name for p in plugins if isinstance(p, kinds.Propagator | kinds.Relaxation)]:
             _notice(
                 f"a certificate cannot derive these plug-ins' bounds, so they go unused: {', '.join(unused)}"
             )
         self._path, self._files, self._statement = path, files, Statement(model)
-        self._crossed = self._statement.crossed_sides()
+        self._crossed, self._was_hurried = self._statement.crossed_sides(), False
         #: False if one row or bound is a contradiction, which presolve sees and branching might never.
         self.needs_log = self._crossed is None
 
@@ -90,32 +94,30 @@ class Certifier:
         value = search.primal.value - offset if solution is not None else math.inf
         is_solved = result.status in ("optimal", "infeasible")
         reached = -math.inf if result.bound is None else statement.sign * result.bound
-        wanted = value if is_solved else _less(reached, offset)
-        limit = 0 if search.clock.interrupted else search.settings.time_limit
-        clock = Clock(None if limit is None else max(limit, _GRACE_SECONDS))
+        wanted = value if is_solved else reached if math.isinf(reached) else mpq(reached) - offset
+        reserve = (search.settings.time_limit or 0) * (1 / _SEARCH_SHARE - 1) * (not search.clock.interrupted)
+        clock = Clock(max(search.clock.seconds_left() + reserve, _LEAST_SECONDS))
         with receiving(clock, polls=True), _deep_recursion():
             clock.interrupted = False  # the signal that ended the search is not meant for its proof
             steps = Steps(statement, self._new_file)
             bound = min(value, self._prove(steps, wanted, is_solved, clock))
-            if is_empty := bound == -math.inf and solution is None:
-                _notice(f"{self._path} is not written: there is neither a bound nor a solution to prove")
-            else:
-                head = (f"{line}\n".encode() for line in statement.lines(bound, value, solution))
-                write_whole(self._path, itertools.chain(head, steps.lines()))
+            head = (f"{line}\n".encode() for line in statement.lines(bound, value, solution))
+            is_late = self._was_hurried or clock.expired()
+            write_whole(self._path, itertools.chain(head, steps.lines()))
         self._announce_cuts()
         lazies = {caller.name for caller in search.plugins.of(kinds.LazyConstraint)}
         assumes = tuple(name for name in result.bound_assumes if name in lazies)
         result = replace(result, bound_assumes=assumes, seconds=search.clock.elapsed())
         if bound >= wanted:
             return result
-        proved = statement.sign * float_below(_less(bound, -offset))
-        if not is_empty and (is_solved or clock.expired()):
-            cause = (
-                "its writing was cut short" if clock.expired() else "some of its steps could not be derived"
-            )
-            _notice(f"{self._path} proves only the bound {proved:.10g}, since {cause}")
+        proved = None if bound == -math.inf else statement.sign * float_below(bound + offset)
+        if is_solved or is_late or proved is None:
+            claim = "no bound" if proved is None else f"only the bound {proved:.10g}"
+            cause = "its writing was cut short" if is_late else "some of its steps could not be derived"
+            _notice(f"{self._path} proves {claim}, since {cause}")
         if is_solved:
-            result = replace(result, status="interrupted" if clock.interrupted else "time_limit")
+            status = "interrupted" if clock.interrupted else "time_limit" if is_late else "node_limit"
+            result = replace(result, status=status)
         return replace(result, bound=proved)
 
     def _prove(self, steps: Steps, wanted: Rational, is_solved: bool, clock: Clock) -> Rational:
@@ -131,8 +133,9 @@ class Certifier:
             return wanted
         goal, step = CONTRADICTION, objective.step(statement.model.integer)
         if wanted < math.inf:
-            least = math.inf if is_solved or step else wanted - mpq(_TOLERANCE) * (1 + abs(wanted))
-            goal = Goal(objective, round_up(wanted, step), step, least, statement.sign)
+            goal = bound_goal(objective, wanted, step, statement.sign)
+            if is_solved:
+                goal = goal._replace(least=math.inf)
             if not objective.columns:
                 return steps.add_up(goal, mpq(0), {}).side
         propagation = Propagation(statement, steps, self._log.model_rows)
@@ -140,6 +143,7 @@ class Certifier:
         conclusion: Fact | None = None
         with suppress(UnprovedError):
             conclusion = steps.round_up(writer.prove(), step)
+        self._was_hurried = writer.was_hurried
         if writer.counterexample is not None:
             judgement = search.checker.judge(exact_vector(writer.counterexample), search.primal.value, True)
             if judgement.point is not None and is_solved:
@@ -162,10 +166,6 @@ class Certifier:
         ]
         if counts:
             _notice(f"cuts that could not be derived are left out of the proof: {', '.join(counts)}")
-
-
-def _less(number: Rational, offset: Rational) -> Rational:
-    return number if isinstance(number, float) and math.isinf(number) else mpq(number) - offset
 
 
 @contextmanager

@@ -12,6 +12,8 @@ from gmpy2 import gcd, lcm, mpq, mpz
 from exactlp.rationals import Flags, Rational
 
 ZERO, ONE = mpq(0), mpq(1)
+#: At a limit, the proved bound may be below the search's by this part.
+_SHORTFALL = mpq(1, 10**7)
 
 
 class Form:
@@ -70,6 +72,11 @@ class Fact:
         return not self.form.columns and bool(self.side > 0)
 
 
+def literal_of(bound: Fact) -> int:
+    """As in `signed.py`: twice the variable, and one more for an upper bound."""
+    return 2 * bound.form.columns[0] + (bound.sign < 0)
+
+
 class Goal(NamedTuple):
     """To show `form >= side`. With a `step`, of which both are multiples, the rest is done by rounding.
 
@@ -87,6 +94,12 @@ class Goal(NamedTuple):
 
     def accepts(self, side: Rational) -> bool:
         return self.is_reached_by(side) or bool(side >= self.least)
+
+
+def bound_goal(form: Form, side: Rational, step: Rational, sign: int) -> Goal:
+    """To show a bound that need not be met exactly, since it is no optimum."""
+    least = side - _SHORTFALL * (1 + abs(side))
+    return Goal(form, round_up(side, step), step, math.inf if step else least, sign)
 
 
 #: Any positive side contradicts the empty sum.

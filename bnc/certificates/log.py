@@ -9,6 +9,7 @@ from typing import IO
 
 import numpy as np
 
+from bnc.certificates.pace import Splits
 from bnc.certificates.planning import Planner
 from bnc.certificates.records import CutRecord, Narrowing, NodeRecord, State
 from bnc.certificates.spill import Numbers, Records
@@ -73,6 +74,7 @@ class Log:
         #: The changes of the global bounds, and those of them that rest on the incumbent.
         self.trail = Trail()
         self.narrowings: list[Narrowing] = []
+        self.splits = Splits()
         #: The evidence that the global bounds leave no point, or 0.
         self.exhaustion = 0
         #: The lazy rows, and the numbers of those that the solution checker knew.
@@ -87,6 +89,8 @@ class Log:
 
     def store(self, number: int, node: NodeRecord) -> None:
         self._nodes[number] = self.records.append(node)
+        if node.split is not None:
+            self.splits.add(number, node.bound)
 
     def trail_at(self, state: State) -> Trail:
         trail = self.trail.head(state[0])

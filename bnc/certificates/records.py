@@ -5,6 +5,7 @@ A row's *number* is its position in the model, or for a cut the model's row coun
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 #: How many of the global bound changes had been made; then the trail's literals, old bounds and reasons, and
@@ -28,6 +29,10 @@ class Evidence(NamedTuple):
     used: bytes = b""
     multipliers: bytes = b""
     failed_row: int = -1
+
+    def pairs(self) -> Iterator[tuple[int, float]]:
+        """The numbers of the rows that the LP has used, each with its multiplier."""
+        return zip(memoryview(self.used).cast("q"), memoryview(self.multipliers).cast("d"), strict=True)
 
 
 class NodeRecord(NamedTuple):

@@ -150,10 +150,11 @@ class Rows:
         bounds: Bounds,
         more: Sequence[tuple[Fact, Rational]] = (),
         unit: Rational = ONE,
+        case: Fact | None = None,
     ) -> Fact | None:
         """From multipliers of the LP's rows, times `unit`. A positive one takes the lower side."""
         weights = [(row, mpq(y) * unit * self._claim(row)[3]) for row, y in multipliers if math.isfinite(y)]
-        return self._add_up(goal, weights, bounds, more, exactly=False)
+        return self._add_up(goal, weights, bounds, more, False, case)
 
     def _add_up(
         self,
@@ -162,6 +163,7 @@ class Rows:
         bounds: Bounds,
         more: Sequence[tuple[Fact, Rational]],
         exactly: bool,
+        case: Fact | None = None,
     ) -> Fact | None:
         rows = list(more)
         for number, weight in weights:
@@ -169,7 +171,7 @@ class Rows:
                 if fact.is_absurd:
                     return fact
                 rows.append((fact, abs(weight)))
-        return bounds.complete(goal, rows)
+        return bounds.complete(goal, rows, case=case)
 
     def solve_exactly(
         self, goal: Goal, numbers: list[int], bounds: Bounds, cases: list[Fact], leaves: int

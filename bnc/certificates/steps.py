@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import IO
+from typing import IO, Any
+
+from gmpy2 import mpq
 
 from bnc.certificates.facts import NOTHING, ONE, Fact, Form, Goal, round_up
 from bnc.certificates.spill import Numbers
@@ -61,18 +63,19 @@ class Steps:
             self._last_uses[fact.number - self._first] = self._next
         return mask
 
-    def add_up(self, goal: Goal, side: Rational, weights: dict[Fact, Rational], rule: str = "lin") -> Fact:
-        """The facts, with these positive weights, sum to the goal's form and to at least `side`."""
+    def add_up(
+        self, goal: Goal, side: Rational, weights: dict[Fact, Any], rule: str = "lin", denominator: Any = 1
+    ) -> Fact:
+        """The facts, with these positive weights over the denominator, sum to the goal's form and to at
+        least `side`."""
         mask, sign = self._cite(weights), goal.sign
-        multipliers: dict[int, Rational] = {}
-        for fact, weight in weights.items():
-            signed = weight if fact.sign == sign else -weight
-            if fact.number in multipliers:  # both sides of an equation
-                signed += multipliers.pop(fact.number)
-            if signed:
-                multipliers[fact.number] = signed
-        pairs = " ".join(map("{} {!s}".format, multipliers, multipliers.values()))
-        return self._write(Fact(goal.form, side, -1, sign, mask), f"{rule} {len(multipliers)} {pairs}")
+        signed = {fact.number: weight if fact.sign == sign else -weight for fact, weight in weights.items()}
+        if len(signed) < len(weights):  # both sides of an equation
+            signed = dict.fromkeys(signed, 0)
+            for fact, weight in weights.items():
+                signed[fact.number] += weight if fact.sign == sign else -weight
+        pairs = [f"{number} {mpq(weight, denominator)!s}" for number, weight in signed.items() if weight]
+        return self._write(Fact(goal.form, side, -1, sign, mask), f"{rule} {len(pairs)} {' '.join(pairs)}")
 
     def restate(self, fact: Fact) -> Fact:
         """The same as a step of its own, and as an inequality."""
@@ -95,7 +98,8 @@ class Steps:
         """What holds in both cases. Each conclusion is absurd, or has the goal's form."""
         if not second.mask & other_case.mask:
             return second
-        mask = self._cite(premises := [first, case, second, other_case]) & ~case.mask
+        self._cite(premises := [first, case, second, other_case])
+        mask = first.mask & ~case.mask | second.mask & ~other_case.mask
         sides = [fact.side for fact in (first, second) if not fact.is_absurd]
         fact = Fact(goal.form, min(sides), -1, goal.sign, mask) if sides else Fact(NOTHING, ONE, -1, 1, mask)
         return self._write(fact, "uns " + " ".join(str(premise.number) for premise in premises))

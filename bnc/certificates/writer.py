@@ -9,8 +9,9 @@ from functools import partial
 from gmpy2 import mpq
 
 from bnc.certificates.bounds import Bounds, Propagation
-from bnc.certificates.facts import CONTRADICTION, ONE, Fact, Goal
+from bnc.certificates.facts import CONTRADICTION, ONE, Fact, Form, Goal, bound_goal, literal_of
 from bnc.certificates.log import Log
+from bnc.certificates.pace import Pace
 from bnc.certificates.records import DUALS, EXACT_LP, PROPAGATION, RAY, Evidence, Narrowing
 from bnc.certificates.rows import Rows
 from bnc.search.numerics.objective import Objective
@@ -20,6 +21,8 @@ from exactlp.rationals import Rational
 
 #: The leaves that the exact LP may add to one of the search's.
 _LEAVES = 10_000
+#: A sum of fixings is taken apart into this many at a time.
+_PARTS = 4
 
 
 class UnprovedError(Exception):
@@ -30,7 +33,7 @@ class Writer:
     """Every bound that the search decided on is one case of a split, be it by branching, strong branching or
     reduced costs. The other case is proved only if the conclusion under the first one has used it.
 
-    Once the deadline has passed, each remaining subtree gets the bound of its top node.
+    The goal is lowered if the time will not do. Once it is up, each subtree gets the bound of its top node.
     """
 
     def __init__(
@@ -39,6 +42,9 @@ class Writer:
         self._log, self._propagation, self._steps = log, propagation, propagation.steps
         self._goal, self._deadline, self._unit = goal, deadline, objective.exact_unit
         self._offset = objective.value_with_offset(mpq(0))
+        self._pace = Pace(log.splits, deadline)
+        #: Whether the goal was lowered.
+        self.was_hurried = False
         self.rows = Rows(log, propagation, deadline)
         #: An integral point of some leaf's LP that beats the goal.
         self.counterexample: list[Rational] | None = None
@@ -57,39 +63,91 @@ class Writer:
         )
         if split is None or is_enough or self._deadline.expired():
             return self._narrowed(narrowings, partial(self._leaf, evidence))
+        if math.isfinite(reachable := self._pace.reachable_bound(number)):
+            self._settle_for(mpq(reachable) - self._offset)
         return self._narrowed(narrowings, partial(self._split, *split))
+
+    def _settle_for(self, side: Rational) -> None:
+        goal = self._goal
+        if goal is not CONTRADICTION and not goal.is_reached_by(side):
+            self._goal, self.was_hurried = bound_goal(goal.form, side, goal.step, goal.sign), True
 
     def _split(self, change: bytes, first: int, second: int) -> Fact:
         literal, value = CHANGE.unpack(change)
         case = self._propagation.assume(int(literal), value)
-        return self._discharge(self._node(first), case, int(literal), partial(self._node, second))
+        conclusion = self._node(first)
+        self._steps.retract()
+        return self._discharge(conclusion, case, partial(self._node, second))
 
     def _narrowed(self, narrowings: Sequence[Narrowing], prove: Callable[[], Fact]) -> Fact:
-        cases = [
-            (self._propagation.assume(int(literal), value), int(literal), evidence)
-            for changes, evidence in narrowings
-            for literal, value in CHANGE.iter_unpack(changes)
+        batches = [
+            ([self._propagation.assume(int(literal), at) for literal, at in CHANGE.iter_unpack(changes)], lp)
+            for changes, lp in narrowings
         ]
         conclusion = prove()
-        for case, literal, evidence in reversed(cases):
-            conclusion = self._discharge(conclusion, case, literal, partial(self._leaf, evidence, True))
+        for cases, offset in reversed(batches):
+            for _ in cases:
+                self._steps.retract()
+            used = [case for case in cases if conclusion.mask & case.mask]
+            if len(used) > 1:
+                conclusion = self._discharge_fixings(conclusion, used, self._evidence(offset))
+            for case in used:
+                conclusion = self._discharge(conclusion, case, partial(self._leaf, offset, True))
         return conclusion
 
-    def _discharge(self, conclusion: Fact, case: Fact, literal: int, prove_other: Callable[[], Fact]) -> Fact:
-        """Take the last assumption off the stack, and out of the conclusion."""
-        self._steps.retract()
+    def _discharge(self, conclusion: Fact, case: Fact, prove_other: Callable[[], Fact]) -> Fact:
+        """Take a bound that has left the stack of assumptions out of the conclusion."""
         if not conclusion.mask & case.mask:
             return conclusion
-        other_case = self._propagation.assume(literal ^ 1, float(1 - case.side))
+        other_case = self._propagation.assume(literal_of(case) ^ 1, float(1 - case.side))
         other = prove_other()
         self._steps.retract()
         return self._steps.unsplit(self._goal, conclusion, case, other, other_case)
 
+    def _discharge_fixings(self, conclusion: Fact, cases: list[Fact], evidence: Evidence) -> Fact:
+        """One split for all variables that an LP's reduced costs have fixed: either none leaves its bound,
+        or the sum of their distances is at least 1. A leaf for each would take quadratic time."""
+        steps, bounds = self._steps, self.rows.bounds_at(evidence.state)
+        fixings = [case for case in cases if case.side == -bounds.value(literal_of(case) ^ 1)]
+        if len(fixings) < 2 or evidence.kind != DUALS or self._goal is CONTRADICTION:
+            return conclusion
+        form, side = _sum_of(fixings)
+        some_move = steps.assume(form.negated, 1 - side, -1)
+        other = self.rows.add_up(self._goal, evidence.pairs(), bounds, unit=self._unit, case=some_move)
+        steps.retract()
+        if other is None:
+            return conclusion
+        if not other.mask & some_move.mask:
+            return other
+        none_moves = Fact(form, side, -1, 1, 1 << conclusion.mask.bit_length())
+        if (unfixed := self._without(conclusion, fixings, none_moves, bounds)) is None:
+            return conclusion
+        return steps.unsplit(self._goal, unfixed, none_moves, other, some_move)
+
+    def _without(self, conclusion: Fact, fixings: list[Fact], total: Fact, bounds: Bounds) -> Fact | None:
+        """Let the conclusion rest on `total`, the sum of the fixings, in place of each of them."""
+        size = -(-len(fixings) // _PARTS)
+        for part in (fixings[start : start + size] for start in range(0, len(fixings), size)):
+            if len(part) > 1:
+                subtotal = bounds.complete(Goal(*_sum_of(part)), [(total, ONE)], fold=False)
+                result = subtotal and self._without(conclusion, part, subtotal, bounds)
+            else:
+                (case,) = part
+                moves = Fact(case.form.negated, 1 - case.side, -1, -case.sign, case.mask)
+                absurd = bounds.complete(CONTRADICTION, [(total, ONE), (moves, ONE)], fold=False)
+                result = absurd and self._steps.unsplit(self._goal, conclusion, case, absurd, moves)
+            if result is None:
+                return None
+            conclusion = result
+        return conclusion
+
+    def _evidence(self, offset: int) -> Evidence:
+        nothing = Evidence(EXACT_LP, (0, b"", b"", b"", b""), 0)
+        return Evidence(*self._log.records[offset]) if offset else nothing
+
     def _leaf(self, offset: int, with_last_case: bool = False) -> Fact:
         """`with_last_case` says that the evidence may be older than the last assumption, and needs it."""
-        nothing = Evidence(EXACT_LP, (0, b"", b"", b"", b""), 0)
-        evidence = Evidence(*self._log.records[offset]) if offset else nothing
-        rows, goal = self.rows, self._goal
+        evidence, rows, goal = self._evidence(offset), self.rows, self._goal
         bounds = rows.bounds_at(evidence.state)
         if with_last_case:
             bounds.decide(self._steps.assumptions[-1])
@@ -116,11 +174,14 @@ class Writer:
         if evidence.kind == PROPAGATION:
             row = self._propagation.reasons[evidence.failed_row]
             return row and bounds.complete(CONTRADICTION, [(row, ONE)])
-        multipliers = zip(
-            memoryview(evidence.used).cast("q"), memoryview(evidence.multipliers).cast("d"), strict=True
-        )
         if evidence.kind == RAY:
-            return self.rows.add_up(CONTRADICTION, multipliers, bounds)
+            return self.rows.add_up(CONTRADICTION, evidence.pairs(), bounds)
         if evidence.kind == DUALS and goal is not CONTRADICTION:
-            return self.rows.add_up(goal, multipliers, bounds, unit=self._unit)
+            return self.rows.add_up(goal, evidence.pairs(), bounds, unit=self._unit)
         return None
+
+
+def _sum_of(bounds: list[Fact]) -> tuple[Form, Rational]:
+    """For bounds of different variables."""
+    form = Form([fact.form.columns[0] for fact in bounds], [fact.form.whole[0] for fact in bounds], 1)
+    return form, sum(fact.side for fact in bounds)

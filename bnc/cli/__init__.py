@@ -3,7 +3,7 @@
 from bnc.cli.command import Command
 from bnc.cli.options import add_search_options, search_options
 from bnc.cli.paths import output_path
-from bnc.cli.results import exact_text, finish, printable, say, write_all, write_json
+from bnc.cli.results import exact_text, finish, printable, report_verdict, say, write_all, write_json
 from bnc.figures import bound_text
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "finish",
     "output_path",
     "printable",
+    "report_verdict",
     "say",
     "search_options",
     "write_all",

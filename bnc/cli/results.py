@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Context, Decimal
 from typing import TYPE_CHECKING, Any, TextIO
 
-from bnc.cli.command import DONE, INTERRUPTED
+from bnc.cli.command import DONE, FAULT, INTERRUPTED
 from bnc.cli.paths import takes_standard_output
 from bnc.errors import InputError
 from bnc.figures import bound_text
@@ -22,6 +22,7 @@ from bnc.signals import uninterrupted
 
 if TYPE_CHECKING:
     from bnc.result import Result
+    from bnc.verify import Verdict
 
 _ITS_OWN: Any = object()
 
@@ -60,6 +61,14 @@ def finish(
         steps.append(save_report)
     write_all(args, steps)
     return INTERRUPTED if result.status == "interrupted" else DONE
+
+
+def report_verdict(args: Namespace, verdict: Verdict, subject: str | None = None) -> int:
+    """Print the verdict on a certificate of `subject`, write `--json`, and return the exit status."""
+    lines = [str(verdict), *([f"the certificate speaks of {subject}"] if verdict and subject else [])]
+    steps = [lambda: write_json(args.json, verdict.to_json())] if args.json else []
+    write_all(args, [*steps, lambda: say(args, map(printable, lines))])
+    return DONE if verdict else FAULT
 
 
 def write_all(args: Namespace, steps: Iterable[Callable[[], object]]) -> None:

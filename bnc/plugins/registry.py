@@ -41,10 +41,7 @@ def find_plugin(reference: str) -> type[Plugin] | FunctionSeparator:
         except Exception as error:
             raise InputError(f"the separator {reference!r} cannot be loaded: {error!r}") from error
     elif ".py:" in reference:
-        path, _, name = reference.rpartition(":")
-        found = getattr(_load_file(Path(path)), name, None)
-        if found is None:
-            raise InputError(f"{path}: there is no class {name!r}, nor such a function")
+        found = find_in_file(reference)
     else:
         raise InputError(
             f"unknown separator {reference!r}: give FILE.py:Class, or one of "
@@ -54,6 +51,14 @@ def find_plugin(reference: str) -> type[Plugin] | FunctionSeparator:
         return FunctionSeparator(found)
     if not (isinstance(found, type) and issubclass(found, Plugin)):
         raise InputError(f"{reference} is not a subclass of bnc.Separator or of another kind of plug-in")
+    return found
+
+
+def find_in_file(reference: str) -> Any:
+    """What `FILE.py:name` refers to."""
+    path, _, name = reference.rpartition(":")
+    if (found := getattr(_load_file(Path(path)), name, None)) is None:
+        raise InputError(f"{path}: there is no class {name!r}, nor such a function")
     return found
 
 

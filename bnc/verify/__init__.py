@@ -3,6 +3,7 @@
 The format is from Cheung, Gleixner and Steffy, "Verifying integer programming results" (IPCO 2017).
 """
 
-from bnc.verify.certificate import Verdict, verify
+from bnc.verify.added import AddedRow
+from bnc.verify.certificate import Verdict, added_rows, verify
 
-__all__ = ["Verdict", "verify"]
+__all__ = ["AddedRow", "Verdict", "added_rows", "verify"]

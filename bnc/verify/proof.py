@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from bnc.verify import rules
 from bnc.verify.completion import Completer
 from bnc.verify.problem import Problem
-from bnc.verify.rules import EQUAL, GREATER, LESS, Constraint, Fault, describe, number_text
+from bnc.verify.rules import EQUAL, GREATER, LESS, Constraint, Fault, Terms, describe, number_text
 from bnc.verify.tokens import Tokens, quoted
 
 
 class Proof:
     """`check` raises `Fault`; then `step`, `name` and `line` say where."""
 
-    def __init__(self, tokens: Tokens, problem: Problem) -> None:
-        self._tokens, self._problem = tokens, problem
+    def __init__(self, tokens: Tokens, problem: Problem, accepts: Callable[[Terms], bool]) -> None:
+        """`accepts` has the last word on each solution."""
+        self._tokens, self._problem, self._accepts = tokens, problem, accepts
         self._known = dict(enumerate(problem.constraints))
         self._cutoff: Constraint | None = None
         self.step: int | None = None
@@ -70,6 +72,8 @@ class Proof:
             for label, constraint in zip(problem.labels, problem.constraints, strict=True):
                 if not constraint.holds(rules.activity(constraint.terms, point)):
                     raise Fault(f"{name} violates {label}: {describe(constraint, problem.names)}")
+            if not self._accepts(point):
+                raise Fault(f"{name} is refused by the check of solutions")
             value = rules.activity(problem.objective, point)
             if not goal.holds(rules.activity(goal.terms, point)):
                 raise Fault(f"{name} is feasible, with the value {number_text(value)}, against the claim")

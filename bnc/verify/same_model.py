@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from gmpy2 import mpq
 
 from bnc.verify import rules
+from bnc.verify.added import is_added
 from bnc.verify.problem import Problem
 from bnc.verify.rules import GREATER, LESS, Constraint, Fault, Terms
 
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
 Labelled = tuple[str, Constraint]
 
 
-def match(problem: Problem, model: Model) -> Any:
-    """The factor from the certificate's objective to the model's. Raises `Fault` at the first difference."""
+def match(problem: Problem, model: Model) -> tuple[Any, list[int]]:
+    """The factor from the certificate's objective to the model's, and the model's position of each of its
+    variables. Raises `Fault` at the first difference, other than an added row."""
     names = problem.names
     if len(names) != model.num_variables:
         raise Fault(f"it has {len(names)} variables, and the model {model.num_variables}")
@@ -40,7 +42,8 @@ def match(problem: Problem, model: Model) -> Any:
     if unequal := {j for j in place if cost.get(j, 0) != factor * problem.objective.get(j, 0)}:
         raise Fault(f"the objectives differ in their sense, or in the cost of {names[min(unequal)]}")
 
-    stated = _limits(zip(problem.labels, problem.constraints, strict=True), problem.integers)
+    labelled = zip(problem.labels, problem.constraints, strict=True)
+    stated = _limits(((label, row) for label, row in labelled if not is_added(label)), problem.integers)
     wanted = _limits(_constraints(model, place), problem.integers)
     for ours, theirs, template in (
         (stated, wanted, "its constraint {} is not in the model"),
@@ -49,7 +52,7 @@ def match(problem: Problem, model: Model) -> Any:
         for key, (limit, label, constraint) in ours.items():
             if key not in theirs or theirs[key][0] < limit:
                 raise Fault(template.format(f"{label} ({rules.describe(constraint, names)})"))
-    return factor
+    return factor, sorted(range(len(place)), key=place.__getitem__)
 
 
 def _places(stated: Sequence[str], wanted: Sequence[str]) -> list[int]:

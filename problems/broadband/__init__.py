@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from problems.broadband.formats.radio import read_radio
     from problems.broadband.network import Demand, Link, Network, Option
     from problems.broadband.obstacles import Obstacle
+    from problems.broadband.proofs import verify
     from problems.broadband.reading import from_networkx, read_network, write_network
     from problems.broadband.routing import route
     from problems.broadband.solving import Plan, build_model, solve, sweep
@@ -37,6 +38,7 @@ __all__ = [
     "solve",
     "sweep",
     "sweep_table",
+    "verify",
     "write_network",
 ]
 
@@ -48,6 +50,7 @@ _HOMES = {
     "formats.radio": "read_radio",
     "network": "Demand Link Network Option",
     "obstacles": "Obstacle",
+    "proofs": "verify",
     "reading": "from_networkx read_network write_network",
     "routing": "route",
     "solving": "Plan build_model solve sweep",

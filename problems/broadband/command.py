@@ -8,8 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bnc
-from bnc.cli import Command, add_search_options, finish, output_path, printable, search_options
+from bnc.cli import (
+    Command,
+    add_search_options,
+    finish,
+    output_path,
+    printable,
+    report_verdict,
+    search_options,
+)
 from problems import broadband, plotting, tables
+from problems.certificates import add_certificate_options, checked_rows
 from problems.tables.options import reading_of, show_reading, table_path
 
 if TYPE_CHECKING:
@@ -57,6 +66,7 @@ def _configure(parser: ArgumentParser) -> None:
         help="whether an SNDlib link is one direction of a hop or both (auto: one, if each has its reverse)",
     )
     tables.add_table_options(parser, signals=False)
+    add_certificate_options(parser)
     add_search_options(parser)
 
 
@@ -71,6 +81,7 @@ def _network(args: Namespace) -> Network:
 
 def _run(args: Namespace) -> int:
     from problems.broadband.network import checked_epsilon
+    from problems.broadband.proofs import Reliability
 
     epsilons = [checked_epsilon(text) for text in args.epsilon.split(",")]
     network = _network(args)
@@ -80,6 +91,11 @@ def _run(args: Namespace) -> int:
         )
         size = f"{len(network.nodes)} nodes, {len(network.links)} links (one for each direction)"
         return show_reading(args, f"{printable(network.name)}: {size}, and {traffic}.")
+    if args.verify:
+        if len(epsilons) > 1:
+            raise bnc.InputError("a certificate belongs to one search, so --verify takes one epsilon")
+        verdict = broadband.verify(network, args.verify, epsilons[0], plain=args.plain)
+        return report_verdict(args, verdict, f"the designs of {network.name} at epsilon {args.epsilon}")
     options = search_options(args) | {"separation": args.separation, "plain": args.plain}
     if args.export:
         if len(epsilons) > 1:
@@ -90,10 +106,12 @@ def _run(args: Namespace) -> int:
     with bnc.Job() as job:
         if len(epsilons) > 1:
             return _report_sweep(args, job.call(broadband.sweep, network, epsilons, **options))
-        return _report_plan(args, job.call(broadband.solve, network, epsilons[0], **options))
+        plan = job.call(broadband.solve, network, epsilons[0], **options)
+        proof = checked_rows(args, job, plan.result, Reliability(network, epsilons[0]).implies)
+        return _report_plan(args, plan, proof)
 
 
-def _report_plan(args: Namespace, plan: Plan) -> int:
+def _report_plan(args: Namespace, plan: Plan, proof: list[str]) -> int:
     from problems.broadband.network import shown
 
     table, lines = [], []
@@ -103,7 +121,7 @@ def _report_plan(args: Namespace, plan: Plan) -> int:
         lines = [f"cost:       {shown(plan.design.cost)}", f"confidence: {confidence}"]
     elif plan.obstacle is not None:
         lines = [f"No design exists: {plan.obstacle.message}."]
-    return _report(args, plan, {}, table, lines, lambda: broadband.draw_network(plan))
+    return _report(args, plan, {}, table, [*lines, *proof], lambda: broadband.draw_network(plan))
 
 
 def _report_sweep(args: Namespace, plans: Sequence[Plan]) -> int:

@@ -78,7 +78,7 @@ def solve(
             result = bnc.Result(status="infeasible", bound_rigorous=True, seconds=job.elapsed())
             return job.keep(Plan(network, formulation.epsilon, result, obstacle=cut))
         model, floor, limit = formulation.model, None, job.time_limit or 0
-        if job.time_limit is not None and formulation.is_large:
+        if job.time_limit is not None and looks_ahead:
             floor = lagrangian_bound(formulation, job.deadline(_BOUNDING_SHARE * limit))
         settings |= {"separators": chosen, "plugins": plugins, "start": start}
         result = job.solve(model, reserve=_FINISHING_SHARE * limit, **settings)

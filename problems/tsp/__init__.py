@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from problems.tsp.instance import Instance
+    from problems.tsp.proofs import verify
     from problems.tsp.tours import Tour, solve
     from problems.tsp.tsplib import read
 
-__all__ = ["Instance", "Tour", "read", "solve"]
+__all__ = ["Instance", "Tour", "read", "solve", "verify"]
 
-_HOMES = {"Instance": "instance", "read": "tsplib", "Tour": "tours", "solve": "tours"}
+_HOMES = {"Instance": "instance", "read": "tsplib", "Tour": "tours", "solve": "tours", "verify": "proofs"}
 
 
 def __getattr__(name: str) -> Any:

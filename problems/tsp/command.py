@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bnc
-from bnc.cli import Command, add_search_options, finish, output_path, search_options
+from bnc.cli import Command, add_search_options, finish, output_path, report_verdict, search_options
 from problems import plotting
+from problems.certificates import add_certificate_options, checked_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,21 +27,26 @@ def _configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--export", type=output_path, metavar="MODEL.mps", help="write the model, without its subtour rows")
     add("--plot", type=plotting.plot_path, metavar="FILE", help="draw the tour")
+    add_certificate_options(parser)
     add_search_options(parser)
 
 
 def _run(args: Namespace) -> int:
     from problems.tsp import Instance, read, solve
+    from problems.tsp.proofs import is_subtour_row, verify
     from problems.tsp.tours import degree_model
 
     instance = read(args.file) if args.file else Instance.random(_EXAMPLES[args.example])
+    if args.verify:
+        return report_verdict(args, verify(instance, args.verify), f"the tours of {instance.name}")
     options = search_options(args)
     if args.export:
         bnc.write(degree_model(instance), args.export)
     with bnc.Job() as job:
         cities, result = job.call(solve, instance, **options)
+        proof = checked_rows(args, job, result, partial(is_subtour_row, instance))
         if cities is None:
-            return finish(args, result, solution=None)
+            return finish(args, result, solution=None, lines=proof)
         draw = partial(_draw, instance, cities)
         return finish(
             args,
@@ -48,7 +54,7 @@ def _run(args: Namespace) -> int:
             solution={"tour": cities},
             picture=(lambda: plotting.png_bytes(draw())) if plotting.available() else None,
             files=[lambda: plotting.save_figure(draw(), args.plot)] if args.plot else [],
-            lines=[f"tour:      {' '.join(map(str, cities))}"],
+            lines=[*proof, f"tour:      {' '.join(map(str, cities))}"],
         )
 
 
