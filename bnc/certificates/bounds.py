@@ -32,7 +32,7 @@ class Propagation:
             steps.round_up(fact, ONE) if fact and self.is_integer[literal >> 1] else fact
             for literal, fact in enumerate(statement.bounds)
         ]
-        self.given_values = [
+        self.given_values: list[Any] = [
             fact and (fact.side.numerator if fact.side.denominator == 1 else fact.side) for fact in self.given
         ]
         # As in `Domain.set_rows`: the objective, the upper sides, the lower ones. `DECIDED` is last.

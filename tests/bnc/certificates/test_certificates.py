@@ -1,29 +1,24 @@
-import os
-import shutil
-import subprocess
+import gzip
+import itertools
+import warnings
 
+import numpy as np
 import pytest
 
 import bnc
+from bnc.certificates import certify, spill
 from bnc.cli.main import main
-from bnc.verify import verify
-from tests.bnc.search.models import endless, knapsack
+from bnc.search.dispatch.clock import Clock
+from tests.bnc.certificates.proofs import assert_proved
+from tests.bnc.search.models import knapsack, market_split, market_split_optimum, multi_knapsack, plugin
 from tests.bnc.search.oracle import Program
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnc.Notice")
-VIPRCHK = os.environ.get("VIPRCHK") or shutil.which("viprchk")
 
 
-def assert_proved(path, model):
-    verdict = verify(path, model=model)
-    assert verdict.valid, verdict.fault
-    if VIPRCHK:
-        assert subprocess.run([VIPRCHK, path], capture_output=True, check=False).returncode == 0
-    return verdict
-
-
-def test_random_programs_are_proved(tmp_path):
-    for seed in range(120):
+@pytest.mark.parametrize("seeds", [range(120), pytest.param(range(120, 1500), marks=pytest.mark.soak)])
+def test_random_programs_are_proved(seeds, tmp_path):
+    for seed in seeds:
         program, path = Program(seed, badly_scaled=seed % 2), tmp_path / f"{seed}.vipr"
         status, objective = program.answer()
         assert bnc.solve(program.model(), certificate=path).status == status
@@ -113,8 +108,120 @@ def test_an_invalid_cut_never_reaches_the_search(tmp_path):
     assert result.objective == assert_proved(tmp_path / "p", knapsack()).upper == 23
 
 
-def test_a_run_that_ends_at_a_limit_proves_its_bound(tmp_path):
-    result = bnc.solve(endless(), node_limit=3, certificate=tmp_path / "p")
-    verdict = assert_proved(tmp_path / "p", endless())
-    assert (result.status, result.objective) == ("node_limit", verdict.upper)
-    assert result.bound <= verdict.lower
+def lot_sizing(periods=12):
+    """Columns: what is made, whether it is, and what is stored. With the (l,S) cuts of Barany et al."""
+    rng, eye = np.random.default_rng(0), np.eye(periods)
+    demand = rng.integers(10, 100, periods)
+    balance = np.hstack([eye, 0 * eye, np.eye(periods, k=-1) - eye])
+    setup = np.hstack([eye, -demand.sum() * eye, 0 * eye])
+    model = bnc.Model(
+        np.concatenate([rng.integers(1, 4, periods), rng.integers(100, 300, periods), np.ones(periods)]),
+        np.vstack([balance, setup]),
+        np.concatenate([demand, np.full(periods, -np.inf)]),
+        np.concatenate([demand, np.zeros(periods)]),
+        upper=np.repeat([np.inf, 1, np.inf], periods),
+        integer=np.repeat([False, True, False], periods),
+    )
+
+    def cuts(node):
+        for last in range(periods):
+            due = [int(demand[t : last + 1].sum()) for t in range(last + 1)]
+            if chosen := [t for t in range(last + 1) if node.x[t] > due[t] * node.x[periods + t] + 1e-6]:
+                columns = [*chosen, *(periods + t for t in chosen), 2 * periods + last]
+                yield bnc.Cut(columns, [*(1 for _ in chosen), *(-due[t] for t in chosen), -1], upper=0)
+
+    return model, cuts
+
+
+def test_cuts_without_a_derivation_are_proved_by_small_trees(tmp_path):
+    model, cuts = lot_sizing()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = bnc.solve(model, separators=[cuts], certificate=tmp_path / "p")
+    assert result.nodes == 1 and result.lp_bound < 0.9 * result.objective and not result.bound_assumes
+    assert assert_proved(tmp_path / "p", model).lower == bnc.solve(model, separators=[], exact=True).objective
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_cuts_from_below_the_root_enter_the_proof(local, tmp_path):
+    def covers(node):
+        for row in range(3 if node.depth else 0):
+            if cut := node.aggregate({row: 1}, local=local).mir():
+                yield cut
+
+    model = multi_knapsack(columns=14, rows=3)
+    result = bnc.solve(model, separators=[covers], certificate=tmp_path / "p")
+    points = np.array(list(itertools.product([0, 1], repeat=14)))
+    best = (points @ model.cost)[(points @ model.matrix.T <= model.row_upper).all(axis=1)].max()
+    assert result.separators["covers"].applied and assert_proved(tmp_path / "p", model).upper == best
+    splits = [line.split() for line in (tmp_path / "p").read_text().splitlines() if "{ uns" in line]
+    assert any(words[3] not in ("OBJ", "0") for words in splits)
+
+
+def test_plug_ins_that_leave_no_derivation_go_unused(tmp_path):
+    wrong = plugin(bnc.Propagator, "propagate", lambda _: bnc.Tighten(0, upper=0))
+    lossy = plugin(bnc.BranchingRule, "branch", lambda _: [])
+    for unused in (wrong, lossy):
+        with pytest.warns(bnc.Notice, match="go unused"):
+            bnc.solve(knapsack(), separators=[], plugins=[unused], certificate=tmp_path / "p")
+        assert assert_proved(tmp_path / "p", knapsack()).lower == 23
+
+
+@pytest.mark.parametrize("limit", [{"node_limit": 1}, {"node_limit": 60}, {"root_only": True}])
+@pytest.mark.parametrize("cost", [1, 0.75])
+def test_a_run_that_ends_at_a_limit_proves_its_bound(limit, cost, tmp_path):
+    model = multi_knapsack()
+    model = model.replace(cost=model.cost * cost, integer=np.arange(32) >= (cost != 1), offset=7)
+    result = bnc.solve(model, certificate=tmp_path / "p", **limit)
+    verdict = assert_proved(tmp_path / "p", model)
+    assert (result.status, result.objective) == ("node_limit", verdict.lower)
+    assert result.objective < verdict.upper <= result.bound <= result.root_bound + 1e-3 < result.lp_bound
+    plain = bnc.solve(model, certificate=tmp_path / "q", node_limit=1)
+    assert result.bound < plain.bound or limit != {"node_limit": 60}
+
+
+def test_a_run_with_no_time_writes_a_valid_file(tmp_path):
+    result = bnc.solve(multi_knapsack(), certificate=tmp_path / "p", time_limit=0)
+    verdict = assert_proved(tmp_path / "p", multi_knapsack())
+    assert (result.status, result.bound, verdict.upper) == ("time_limit", None, None)
+
+
+def test_a_writer_short_of_time_settles_for_a_weaker_bound(tmp_path, monkeypatch):
+    class Ticking(Clock):
+        """Each split costs one second, of 60."""
+
+        left = 61
+
+        def seconds_left(self):
+            self.left -= 1
+            return self.left
+
+        def expired(self):
+            return self.left <= 0
+
+    model = multi_knapsack(columns=20)
+    whole = bnc.solve(model, separators=[], certificate=tmp_path / "p")
+    monkeypatch.setattr(certify, "Clock", Ticking)
+    with pytest.warns(bnc.Notice, match="proves only the bound .* cut short"):
+        result = bnc.solve(model, separators=[], certificate=tmp_path / "p")
+    assert result.status == "time_limit" and result.bound == assert_proved(tmp_path / "p", model).upper
+    # Merely stopping would leave the bound of one of the root's children.
+    assert whole.objective < result.bound < bnc.solve(model, separators=[], node_limit=10).bound
+
+
+def test_a_log_that_has_gone_to_disk_gives_the_same_proof(tmp_path, monkeypatch):
+    model, weights, halves = market_split(columns=11)
+    bnc.solve(model, certificate=tmp_path / "p.vipr")
+    monkeypatch.setattr(spill, "_BUFFER_BYTES", 0)
+    bnc.solve(model, certificate=tmp_path / "p.vipr.gz")
+    assert gzip.decompress((tmp_path / "p.vipr.gz").read_bytes()) == (tmp_path / "p.vipr").read_bytes()
+    assert assert_proved(tmp_path / "p.vipr", model).lower == market_split_optimum(weights, halves)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_resumed_run_takes_only_the_incumbent_and_proves_everything(tmp_path):
+    model = multi_knapsack(columns=14, rows=3)
+    bnc.solve(model, separators=[], node_limit=5, checkpoint=tmp_path / "c")
+    with pytest.warns(bnc.Notice, match="only the checkpoint's incumbent"):
+        result = bnc.solve(model, resume=tmp_path / "c", certificate=tmp_path / "p")
+    assert assert_proved(tmp_path / "p", model).upper == result.objective

@@ -1,6 +1,7 @@
 """Real certificates, edited at random, are refused or still say something true. SCIP's pass as they are."""
 
 import collections
+import math
 import os
 import random
 import re
@@ -12,6 +13,7 @@ import pytest
 
 import bnc
 from bnc.verify import verify
+from tests.bnc.certificates.proofs import HiddenRows
 from tests.bnc.search.oracle import Program
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnc.Notice")
@@ -36,7 +38,7 @@ def edit_a_word(text, random):
         value = Fraction(line[k])
         line[k] = str(random.choice([0, -value, value + 1, value - 1, value + Fraction(1, 10**20)]))
     else:
-        line[k] = random.choice(["G", "L", "E", "lin", "rnd", "min", "max", "OBJ"])
+        line[k] = random.choice(["G", "L", "E", "lin", "rnd", "min", "max", "OBJ", "lazy0"])
     return "\n".join(map(" ".join, lines))
 
 
@@ -78,10 +80,12 @@ def test_an_edited_certificate_is_refused_or_true(tmp_path, seeds):
     path, outcomes = tmp_path / "proof.vipr", collections.Counter()
     for seed in seeds:
         program, generator = Program(seed), random.Random(seed)
-        model, (status, optimum) = program.model(), program.answer()
+        (status, optimum), lazy = program.answer(), HiddenRows(program)
+        is_lazy = seed % 2 and -math.inf not in program.lower
+        model = lazy.model if is_lazy else program.model()
         if status == "unbounded":
             continue
-        bnc.solve(model, certificate=path)
+        bnc.solve(model, plugins=[lazy] * is_lazy, certificate=path)
         original = path.read_text()
         for _ in range(30):
             text = original
@@ -91,7 +95,7 @@ def test_an_edited_certificate_is_refused_or_true(tmp_path, seeds):
                 text = edit(text, generator)
             path.write_text(text)
             try:
-                verdict = verify(path, model=model)
+                verdict = verify(path, model=model, check_row=lazy.has, check_solution=program.holds_at)
             except bnc.InputError:
                 outcomes["malformed"] += 1
                 continue

@@ -417,4 +417,5 @@ def test_it_loads_nothing_of_the_solver(tmp_path):
     code = "import sys; from bnc.verify import verify; assert verify(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path / "p.vipr"], text=True).split()
     ours = {name for name in loaded if name.split(".")[0] in ("bnc", "exactlp", "separators")}
-    assert {name for name in ours if not name.startswith("bnc.verify")} == {"bnc", "bnc.errors"}
+    others = {name for name in ours if not name.startswith("bnc.verify")}
+    assert others == {"bnc", "bnc.errors", "bnc.shadowing"}
