@@ -82,7 +82,7 @@ def test_no_tour_violates_a_row_that_passes():
 
 
 def two_hops():
-    """With epsilon 0.109 - 1e-15, the two cheapest options together miss by less than the model's row sees."""
+    """With epsilon 0.109 - 1e-15, the two cheapest options miss by less than the model's row sees."""
     links = [
         broadband.Link(a, b, [broadband.Option(capacity=1, cost=cost, probability=p) for cost, p in options])
         for a, b, options in (
