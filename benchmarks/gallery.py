@@ -1,7 +1,7 @@
 """The gallery's lot-sizing and routing examples, beside PySCIPOpt with the same separation code in Python.
 
 Both solvers keep their default cuts and heuristics, and stop at a gap of 1e-6. A time is the processor time
-to build the model and solve it, in a process that has already solved a small instance.
+to build the model and solve it, in a process that has already searched another instance for a while.
 """
 
 from __future__ import annotations
@@ -17,6 +17,9 @@ import bnc
 from benchmarks import common, scip_gallery
 from bnc.studies import Table
 from examples import lot_sizing, vehicle_routing
+
+#: Seconds of a search that is large enough to load all of bnc's kernels.
+WARM_UP = 5
 
 
 class Example(NamedTuple):
@@ -55,7 +58,8 @@ class Run(NamedTuple):
 def with_bnc(example: Example, instance: Any, time_limit: float) -> Run:
     started = time.process_time()
     model, cuts = example.ours[0](instance)
-    result = bnc.solve(model, plugins=[cuts], time_limit=time_limit)
+    given = {"plugins": [cuts]} if isinstance(cuts, bnc.LazyConstraint) else {"separators": ["default", cuts]}
+    result = bnc.solve(model, **given, time_limit=time_limit)
     optimum = float(result.objective) if result.status == "optimal" else None
     return Run(optimum, result.nodes, time.process_time() - started)
 
@@ -79,7 +83,7 @@ def lines_of(parts: list[Any]) -> int:
 def compare(name: str, size: int | None, seeds: list[int], time_limit: float) -> None:
     example, rows = EXAMPLES[name], []
     for solve in (with_bnc, with_scip):
-        solve(example, example.generate(12, 0), time_limit)
+        solve(example, example.generate(example.size, 99), WARM_UP)
     for seed in seeds:
         instance = example.generate(size or example.size, seed)
         ours, theirs = with_bnc(example, instance, time_limit), with_scip(example, instance, time_limit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -89,6 +90,16 @@ def solve_lp(
 
     `floats="exact"` takes doubles as written. Ctrl-C gives the status "interrupted".
     """
+    result = solve_relaxation(model, tolerance=tolerance, time_limit=time_limit, floats=floats)
+    if result.status == "infeasible":
+        _announce_near_miss(result)
+    return result
+
+
+def solve_relaxation(
+    model: Model, *, tolerance: Any = None, time_limit: float | None = None, floats: str = SIMPLEST
+) -> LPResult:
+    """`solve_lp`, for a caller that deals with near misses itself."""
     if time_limit is not None and not time_limit >= 0:
         raise InputError("time_limit must be a number of seconds, 0 or more")
     try:
@@ -99,9 +110,9 @@ def solve_lp(
     announce_reading(given, floats)
     if integers := int(model.integer.sum()):
         text = f"{model.name} has integer variables ({integers}); its LP relaxation is solved"
-        warnings.warn(text, Notice, stacklevel=2)
+        warnings.warn(text, Notice, stacklevel=3)
     if model.logic:
-        warnings.warn(f"{model.name} has {model.logic}, which its LP relaxation drops", Notice, stacklevel=2)
+        warnings.warn(f"{model.name} has {model.logic}, which its LP relaxation drops", Notice, stacklevel=3)
     start, program = time.perf_counter(), model.relaxation()
     with Job() as job:
         try:
@@ -111,6 +122,20 @@ def solve_lp(
         except KeyboardInterrupt:
             answer = {"status": "interrupted"}
         return job.keep(LPResult(**answer, model=model, floats=floats, seconds=time.perf_counter() - start))
+
+
+def _announce_near_miss(result: LPResult) -> None:
+    from bnc.search.numerics.exact_rows import ExactRows  # here, as they load numba
+    from bnc.search.numerics.objective import Objective
+    from bnc.search.primal.near_misses import NearMisses
+
+    assert result.model is not None
+    model = result.model.replace(integer=False, logic=None)
+    misses = NearMisses(model, Objective(model, model.lower, model.upper), keep=lambda _: None)
+    rows = ExactRows(model.exact.matrix, model.exact.row_lower, model.exact.row_upper)
+    farkas = [(result.farkas or {}).get(name, 0) for name in model.row_names]
+    misses.examine_sum(rows, np.arange(model.num_rows), farkas, Rationals(np.zeros(model.num_variables)))
+    misses.announce(math.inf, is_infeasible=True, command="bnc solve with ")
 
 
 def _answer(model: Model, program: exactlp.Program, solution: exactlp.Solution) -> dict[str, Any]:

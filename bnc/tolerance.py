@@ -20,7 +20,7 @@ from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.numerics.exact_rows import ExactRows, exact_vector
 from bnc.search.numerics.objective import Objective
 from bnc.search.numerics.rows import safe_block, safe_bounds
-from bnc.search.numerics.spans import has_long_bound, row_sizes, rows_with, spans
+from bnc.search.numerics.spans import has_long_bound, moved_apart, rows_with, side_sizes, spans
 from bnc.search.primal.checker import SolutionChecker
 from bnc.settings import Settings
 from exactlp import Deadline, Program, RationalMatrix, Rationals
@@ -31,8 +31,8 @@ _HURRIED_SECONDS, _SPARE_SECONDS = 0.5, 5.0
 
 
 def allowances(model: Model, tolerance: float) -> Floats:
-    """By how much each row may be violated: the tolerance times the row's size."""
-    return tolerance * row_sizes(_rows(model).nearest())
+    """By how much each lower and each upper side may be missed, in shape (2, rows)."""
+    return tolerance * side_sizes(_rows(model).nearest())
 
 
 def _rows(model: Model) -> ExactRows:
@@ -55,6 +55,7 @@ def widened(model: Model, tolerance: float) -> Model:
         -_reaching_whole(-exact.lower, model, tolerance),
         _reaching_whole(exact.upper, model, tolerance),
     )
+    upper = _uncrossed(lower, upper, model, tolerance)
     if not is_long.any() and lower == exact.lower and upper == exact.upper:
         return model
     return _with_room(model.replace(lower=lower, upper=upper), is_long * allowances(model, tolerance))
@@ -62,7 +63,7 @@ def widened(model: Model, tolerance: float) -> Model:
 
 def _with_room(model: Model, room: Floats) -> Model:
     exact = model.exact
-    row_lower, row_upper = exact.row_lower.floats - room, exact.row_upper.floats + room
+    row_lower, row_upper = moved_apart(exact.row_lower.floats, exact.row_upper.floats, room)
     # Doubles, for speed. A side that the room does not move stays exactly as it is.
     return model.replace(
         row_lower=_where(row_lower < exact.row_lower.floats, row_lower, exact.row_lower),
@@ -76,6 +77,14 @@ def _reaching_whole(upper: Rationals, model: Model, tolerance: float) -> Rationa
     with np.errstate(invalid="ignore"):
         is_near = whole - upper.floats <= tolerance * np.clip(np.abs(whole), 1.0, 1e6)
     return _where(model.integer & is_near & (whole > upper.below()) & (np.abs(whole) < 2.0**53), whole, upper)
+
+
+def _uncrossed(lower: Rationals, upper: Rationals, model: Model, tolerance: float) -> Rationals:
+    """Continuous variables' upper bounds, raised to a lower bound that they miss within the tolerance."""
+    with np.errstate(over="ignore"):
+        is_near = lower.floats - upper.floats <= tolerance * np.maximum(1.0, np.abs(upper.floats))
+    is_raised = ~model.integer & is_near & (lower.floats > upper.floats)
+    return Rationals.concatenate([upper, lower]).take(np.arange(len(upper)) + len(upper) * is_raised)
 
 
 def _where(condition: Any, doubles: Floats, others: Rationals) -> Rationals:

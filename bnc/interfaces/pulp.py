@@ -12,6 +12,7 @@ from bnc.errors import InputError
 from bnc.interfaces.rows import RowList
 from bnc.interfaces.solving import Answer, Log, answer, checked_settings
 from bnc.interfaces.variables import ForeignVariables, between
+from bnc.model.logic import Logic, SpecialOrderedSet
 from bnc.model.model import Model
 from bnc.result import Result
 
@@ -110,12 +111,20 @@ class _Variables(ForeignVariables):
 
 
 def _convert(problem: pulp.LpProblem, is_relaxed: bool) -> Model:
+    by_kind = {1: problem.sos1, 2: problem.sos2}
+    sets = [(kind, key, weights) for kind, each in by_kind.items() for key, weights in each.items()]
+    for _, _, weights in sets:
+        problem.addVariables(weights)  # PuLP knows only those of the objective and the rows
     variables = problem.variables()
     namespace, rows = _Variables(variables), RowList()
     for name, constraint in _constraints(problem).items():
         columns = namespace.columns(constraint.keys())
         rows.add(name, columns, constraint.values(), constraint.getLb(), constraint.getUb())
     objective = pulp.LpAffineExpression(problem.objective)
+    ordered = tuple(
+        SpecialOrderedSet.of(kind, namespace.columns(weights), list(weights.values()), f"sos{kind}_{key}")
+        for kind, key, weights in sets
+    )
     return rows.model(
         [objective.get(variable, 0) for variable in variables],
         [(variable.lowBound, variable.upBound) for variable in variables],
@@ -124,6 +133,7 @@ def _convert(problem: pulp.LpProblem, is_relaxed: bool) -> Model:
         maximize=problem.sense == pulp.LpMaximize,
         offset=objective.constant,
         name=problem.name,
+        logic=None if is_relaxed else Logic(sets=ordered),
     )
 
 

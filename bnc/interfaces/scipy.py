@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 from scipy.optimize._milp import _milp_iv
 
-from bnc.interfaces.solving import answer
+from bnc.interfaces.solving import answer, needs_search
 from bnc.model.model import Model
 from bnc.settings import Settings
 
@@ -54,7 +54,7 @@ def milp(
     result = found.result
     status, message = _STATUSES.get(result.status, (4, "The search was stopped."))
     x = None if found.objective is None else np.array(result.x)
-    has_search = x is not None and bool(model.integer.any())
+    has_search = x is not None and needs_search(model)
     return OptimizeResult(
         status=status,
         message=f"{message} (bnc: {result.status})",

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import io
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
 import numpy as np
 
-from bnc.linear import LPResult, solve_lp
+from bnc.errors import Notice
+from bnc.linear import LPResult, solve_lp, solve_relaxation
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
 from bnc.plugins.kinds import Heuristic, LazyConstraint
@@ -87,14 +89,14 @@ def answer(
     settings = checked_settings(keywords)
     is_exact = settings.exact or settings.certificate is not None
     floats = settings.floats or (EXACT if is_exact else SIMPLEST)
-    defaults: dict[str, Any] = {"feasibility_tolerance": 0.0 if is_exact else TOLERANCE}
+    defaults: dict[str, Any] = {"feasibility_tolerance": 0.0 if is_exact else _default_tolerance(model)}
     keywords = defaults | dict(keywords) | {"floats": floats}
     settings = checked_settings(keywords)
     if not (announce or is_exact):
         model = model.reading(floats)
     given = keywords.pop("plugins", None) or ()
     plugins: list[Any] = list(given) if isinstance(given, Iterable) else [given]
-    is_linear = not model.integer.any() and not any(isinstance(p, LazyConstraint) for p in plugins)
+    is_linear = not (needs_search(model) or any(isinstance(p, LazyConstraint) for p in plugins))
     found, is_final = _solve_linear(model, settings) if is_linear else (None, False)
     if found is None or not is_final or plugins or settings.certificate is not None:
         if start is not None and not np.isnan(start[model.integer]).any():
@@ -105,6 +107,8 @@ def answer(
             keywords["time_limit"] = max(0.0, settings.time_limit - found.result.seconds)
         table = [] if log is None else [ProgressTable(log)]
         result = solve(model, plugins=[*plugins, *table], **keywords)
+        if result.status == "time_limit" and result.incumbent is None and settings.heuristics:
+            result = _with_trivial_solution(result, model, plugins)
         if found is None or found.result.status != result.status:
             found = Answer(result)
         elif is_final or not _is_visible(float(result.objective or 0) - (found.objective or 0), found):
@@ -115,6 +119,32 @@ def answer(
     return found
 
 
+def needs_search(model: Model) -> bool:
+    """Whether the model is more than an LP."""
+    return bool(model.integer.any() or model.logic)
+
+
+def _default_tolerance(model: Model) -> float:
+    """`TOLERANCE`, or less where that would let a row of whole numbers be missed by a whole unit."""
+    matrix = model.matrix
+    is_odd = (matrix.data != np.rint(matrix.data)) | ~model.integer[matrix.indices]
+    is_whole = np.bincount(model.exact.matrix.entry_rows(), is_odd, model.num_rows) == 0
+    sizes = allowances(model, 1.0)[:, is_whole]
+    return min(TOLERANCE, 0.25 / sizes[sizes < 2.0**53].max(initial=1.0))
+
+
+def _with_trivial_solution(result: Result, model: Model, plugins: list[Any]) -> Result:
+    """The point nearest to zero, if it is a solution: other solvers have that one at any time limit."""
+    point = np.clip(0.0, model.lower, model.upper)
+    activity = model.matrix @ point
+    if (activity < model.row_lower).any() or (activity > model.row_upper).any():
+        return result
+    lazy = [plugin for plugin in plugins if isinstance(plugin, LazyConstraint)]
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        checked = solve(model, separators=[], plugins=lazy, start=point, time_limit=0, floats=result.floats)
+    return replace(result, objective=checked.objective, incumbent=checked.incumbent)
+
+
 def _solve_linear(model: Model, settings: Settings) -> tuple[Answer, bool]:
     """The LP's answer, and False if a search should find its solution of least violation."""
     floats, tolerance, began = (
@@ -122,14 +152,15 @@ def _solve_linear(model: Model, settings: Settings) -> tuple[Answer, bool]:
         settings.feasibility_tolerance,
         time.perf_counter(),
     )
-    found = _with_duals(solve_lp(model, time_limit=settings.time_limit, floats=floats))
+    solver = solve_relaxation if tolerance else solve_lp
+    found = _with_duals(solver(model, time_limit=settings.time_limit, floats=floats))
     model, is_infeasible = model.reading(floats), found.result.status == "infeasible"
     if not tolerance or not (is_infeasible or _turns_on_rounding(found, model, tolerance)):
         return found, True
     if (wide := widened(model, tolerance)) is model:
         return found, True
     left = None if settings.time_limit is None else max(0.0, settings.time_limit - found.result.seconds)
-    relaxed = _with_duals(solve_lp(wide, time_limit=left, floats=EXACT))
+    relaxed = _with_duals(solve_relaxation(wide, time_limit=left, floats=EXACT))
     result = replace(relaxed.result, model=model, floats=floats, seconds=time.perf_counter() - began)
     if result.status != "optimal":
         return (replace(relaxed, result=result) if is_infeasible else found), True
@@ -139,7 +170,10 @@ def _solve_linear(model: Model, settings: Settings) -> tuple[Answer, bool]:
 
 def _turns_on_rounding(found: Answer, model: Model, tolerance: float) -> bool:
     """Whether the tolerance may improve the optimum visibly, as where rounding made equations independent."""
-    return found.duals is not None and _is_visible(np.abs(found.duals) @ allowances(model, tolerance), found)
+    if found.duals is None:
+        return False
+    room = np.where((found.duals > 0) != model.maximize, *allowances(model, tolerance))
+    return _is_visible(np.abs(found.duals) @ room, found)
 
 
 def _is_visible(change: Any, found: Answer) -> bool:
@@ -170,10 +204,12 @@ class _Hint(Heuristic, built_in=True):
     name = "start"
 
     def __init__(self, values: Floats) -> None:
-        self._values = values
+        self._given = values
 
     def setup(self, model: Model) -> None:
         self._is_tried = False
+        helpers = model.num_variables - len(self._given)  # those of logical constraints
+        self._values = np.append(self._given, np.full(helpers, np.nan))
         self._fixed = model.integer & ~np.isnan(self._values)
 
     def propose(self, node: Node) -> Iterator[Floats]:

@@ -130,12 +130,14 @@ def _tolerated(model: Model, violations: tuple[Violation, ...], tolerance: float
         return set()
     from bnc.tolerance import allowances  # here, as it loads numba
 
-    room = dict(zip(model.row_names, allowances(model, tolerance).tolist(), strict=True))
+    room = dict(zip(model.row_names, allowances(model, tolerance).T.tolist(), strict=True))
 
     def holds(found: Violation) -> bool:
         limit = nearest_float(found.limit)
         scale = 1.0 if found.kind == "integrality" else max(1.0, abs(limit))
-        allowed = room[found.name] if found.kind == "row" else tolerance * scale
+        allowed = (
+            room[found.name][int(found.value > found.limit)] if found.kind == "row" else tolerance * scale
+        )
         return limit - allowed <= found.value <= limit + allowed  # in doubles, as the search widens its rows
 
     return set(filter(holds, violations))

@@ -26,6 +26,7 @@ Number: TypeAlias = Any  # an int, an `mpq`, an `Ambiguous`, or a float infinity
 _NO_SLACK = np.empty(0)
 _WORTH_SHARING = 500
 _FEW_DOUBLES = 20_000
+_SINGLES = (np.float32, np.float16)
 
 
 class Meaning(NamedTuple):
@@ -65,6 +66,16 @@ def read_doubles(doubles: Floats, slack: Floats = _NO_SLACK) -> Meaning:
     fractions = map(mpq, numerators[distinct].tolist(), denominators[distinct].tolist())
     residue[found] = np.fromiter(fractions, dtype=object, count=len(distinct))[where]
     return Meaning(Rationals(nearest, residue), unexplained)
+
+
+def _as_printed(singles: np.ndarray) -> Floats:
+    """Narrower floats as doubles. One that a decimal within its precision rounds to becomes that decimal."""
+    doubles = singles.astype(np.float64)
+    odd = np.flatnonzero(doubles != np.rint(doubles))
+    scale = 10.0 ** (np.finfo(singles.dtype).precision - 1 - np.floor(np.log10(np.abs(doubles[odd]))))
+    short = np.rint(doubles[odd] * scale) / scale
+    doubles[odd] = np.where(short.astype(singles.dtype) == singles[odd], short, doubles[odd])
+    return doubles
 
 
 def _distinct(positions: Indices, values: Floats) -> tuple[Indices, Indices | slice]:
@@ -140,6 +151,8 @@ def number(value: Any, *, infinite: bool = False) -> Number:
         return value
     if isinstance(value, float) and math.isfinite(value):
         return int(value) if value.is_integer() else _double(float(value))
+    if type(value) in _SINGLES and math.isfinite(value):
+        return Readings.of(np.array([value]))[0]
     if infinite and type(value) is float and math.isinf(value):
         return value
     try:
@@ -174,8 +187,11 @@ class Readings:
             values = values.ravel().tolist()
         if isinstance(values, np.ndarray | Rationals):
             exact = Rationals.of(values)
-            is_doubles = isinstance(values, np.ndarray) and values.dtype.kind == "f" and exact.residue is None
-            return cls._of_doubles(exact) if is_doubles else cls(exact)
+            if isinstance(values, Rationals) or values.dtype.kind != "f" or exact.residue is not None:
+                return cls(exact)
+            if values.itemsize < 8:
+                return cls(exact, read_doubles(_as_printed(values.ravel())).values)
+            return cls._of_doubles(exact)
         entries = list(values)
         kinds = set(map(type, entries))
         if kinds == {int} and max(map(abs, entries)) <= 2**53:
@@ -214,6 +230,7 @@ class Readings:
             exact = Rationals.of(map(written, distinct))
         except ValueError:
             exact = Rationals.of(map(written, entries))  # fails again, and names the first position
+        distinct = [number(entry, infinite=True) if type(entry) in _SINGLES else entry for entry in distinct]
         doubles = [k for k, entry in enumerate(distinct) if isinstance(entry, float)]
         ambiguous = [k for k, entry in enumerate(distinct) if type(entry) is Ambiguous]
         whole = cls(exact).put(doubles, cls._of_doubles(Rationals(exact.floats[doubles])))

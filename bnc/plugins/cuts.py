@@ -177,6 +177,11 @@ class Rows:
     def matrix(self) -> sparse.csr_array:
         return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self), self.num_variables))
 
+    @cached_property
+    def transposed(self) -> sparse.csc_array:
+        """`matrix.T`, kept because SciPy takes longer to make it than to multiply by it."""
+        return self.matrix.T
+
 
 def as_cuts(output: Any, model: Model, also: tuple[Any, ...] = ()) -> Iterator[Any]:
     """The cuts and batches in what a plug-in yielded or returned, in any of the forms that it may use.

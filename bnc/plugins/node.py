@@ -243,7 +243,7 @@ class Node(abc.ABC):
 
     def tableau_row(self, variable: int) -> TableauRow | None:
         multipliers = self.tableau_multipliers(variable)
-        return None if multipliers is None else TableauRow(multipliers, multipliers @ self.rows.matrix)
+        return None if multipliers is None else TableauRow(multipliers, self.rows.transposed @ multipliers)
 
     def aggregate(self, weights: Any, *, local: bool = False) -> Aggregate:
         """The safe sum of `rows`, by one weight for each row or by a dict `{row: weight}`.

@@ -16,6 +16,7 @@ from pyomo.repn import generate_standard_repn
 from bnc.errors import InputError
 from bnc.interfaces.rows import RowList
 from bnc.interfaces.variables import ForeignVariables, between
+from bnc.model.logic import Logic, SpecialOrderedSet
 from bnc.model.model import Model
 from bnc.model.readings import number
 
@@ -54,15 +55,22 @@ class Translation:
             name = constraint.name
             sides = (_moved(side, form.constant, name) for side in (lower, upper))
             rows.add(name, self._columns(form.linear_vars), form.linear_coefs, *sides)
+        sets = tuple(map(self._ordered_set, block.component_data_objects(pyo.SOSConstraint, active=True)))
         self.model = rows.model(
             [costs.get(column, 0) for column in range(len(self.variables))],
-            [variable.bounds for variable in self.variables],
+            [(v.value, v.value) if v.fixed else v.bounds for v in self.variables],
             _Variables(self.variables),
-            integer=[_is_integer(variable) for variable in self.variables],
+            integer=[not variable.fixed and _is_integer(variable) for variable in self.variables],
             maximize=self.objective is not None and self.objective.sense == pyo.maximize,
             offset=goal.constant,
             name=block.name,
+            logic=Logic(sets=sets),
         )
+
+    def _ordered_set(self, sos: Any) -> SpecialOrderedSet:
+        """A fixed member gets a column too, since it keeps its place in the order."""
+        members, weights = [v for v, _ in sos.get_items()], [pyo.value(w) for _, w in sos.get_items()]
+        return SpecialOrderedSet.of(sos.level, self._columns(members), weights, sos.name)
 
     def _columns(self, variables: Any) -> list[int]:
         for variable in variables:

@@ -56,13 +56,23 @@ def rows_with(rows: Block, columns: Flags) -> Flags:
     return np.bincount(rows.entry_rows(), columns[rows.indices], rows.size) > 0
 
 
-def row_sizes(rows: Block) -> Floats:
-    """The larger of each row's side and its median coefficient, so that a big M does not count."""
+def side_sizes(rows: Block) -> Floats:
+    """The sizes of the lower and of the upper sides, in shape (2, rows).
+
+    A size is the larger of the side and its row's median coefficient. So a big M does not count, and nor
+    does a far side that stands for infinity.
+    """
     sizes, is_filled = np.abs(rows.data), rows.lengths > 0
     middles = (rows.indptr[:-1] + (rows.lengths - 1) // 2)[is_filled]
     medians = np.zeros(rows.size)
     medians[is_filled] = sizes[np.lexsort((sizes, rows.entry_rows()))[middles]]
-    return np.maximum(medians, _finite_size(rows.lower, rows.upper))
+    return np.maximum(medians, [_finite_size(rows.lower), _finite_size(rows.upper)])
+
+
+def moved_apart(lower: Floats, upper: Floats, room: Floats) -> tuple[Floats, Floats]:
+    """The sides, each moved outward by its entry of `room`, which has the shape of `side_sizes`."""
+    with np.errstate(over="ignore"):
+        return lower - room[0], upper + room[1]
 
 
 def admit_near_misses(
@@ -79,8 +89,10 @@ def admit_near_misses(
     long = guide.take(is_long)
     reach = np.minimum(np.maximum(-lower, upper), _LARGEST_INTEGER)
     terms = np.abs(long.data) * np.where(integer & (reach > 1), reach, 0.0)[long.indices]
-    room = np.zeros(rows.size)
-    room[is_long] = 2 * NEAR_MISS * np.maximum(row_sizes(long), _by_row(long, np.maximum, terms, 0.0))
-    rows = rows._replace(lower=rows.lower - room, upper=rows.upper + room)
-    room[guide.lower == guide.upper] = 0.0  # an equation is worth more to the LP than a narrow range
-    return rows, guide._replace(lower=guide.lower - room, upper=guide.upper + room)
+    room = np.zeros((2, rows.size))
+    room[:, is_long] = 2 * NEAR_MISS * np.maximum(side_sizes(long), _by_row(long, np.maximum, terms, 0.0))
+    low, high = moved_apart(rows.lower, rows.upper, room)
+    rows = rows._replace(lower=low, upper=high)
+    room[:, guide.lower == guide.upper] = 0.0  # an equation is worth more to the LP than a narrow range
+    low, high = moved_apart(guide.lower, guide.upper, room)
+    return rows, guide._replace(lower=low, upper=high)

@@ -26,9 +26,9 @@ from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
 from bnc.search.numerics.exact_rows import ExactRows
 from bnc.search.numerics.objective import Objective
-from bnc.search.numerics.spans import NEAR_MISS, row_sizes
+from bnc.search.numerics.spans import NEAR_MISS, side_sizes
 from exactlp import Rationals
-from exactlp.rationals import Indices, Rational, nearest_float
+from exactlp.rationals import Flags, Indices, Rational, nearest_float
 
 #: The largest whole number in `c`, and how near `u c` must be to `a`.
 _LARGEST_MULTIPLE, _NEARNESS = 10**6, 1e-7
@@ -55,7 +55,7 @@ class NearMisses:
 
     def __init__(self, model: Model, objective: Objective, keep: Callable[[list[Cut]], object]) -> None:
         self._model, self._objective, self._keep = model, objective, keep
-        self.best = _of_integer_bounds(model)
+        self.best = _of_integer_bounds(model) or _of_crossed_bounds(model)
         #: How many cuts were made, so that the search knows when its LP has something to learn.
         self.cuts = 0
 
@@ -66,8 +66,8 @@ class NearMisses:
     def examine_rows(self, rows: ExactRows, positions: Indices, point: Rationals) -> None:
         """The point violates some of these rows. `positions` counts the model's rows, then the lazy ones."""
         activity = rows.matrix.floats @ point.floats
-        misses = np.maximum(rows.lower.floats - activity, activity - rows.upper.floats)
-        if (misses <= 2 * NEAR_MISS * _sizes_at(rows, point)).all():
+        short, over = rows.lower.floats - activity, activity - rows.upper.floats
+        if (np.maximum(short, over) <= 2 * NEAR_MISS * _sizes_at(rows, point, short > over)).all():
             for row in rows.violated_at(point)[:_ROWS_EXAMINED, None]:
                 one = rows.take(row)
                 is_short = one.matrix.dot(point.tolist())[0] < one.lower[0]
@@ -84,7 +84,8 @@ class NearMisses:
         self, rows: ExactRows, positions: Indices, weights: list[Rational], point: Rationals
     ) -> None:
         """A positive weight takes its row's lower side."""
-        model, sizes, largest = self._model, _sizes_at(rows, point), max(map(abs, weights))
+        takes_lower = np.array([weight > 0 for weight in weights])
+        model, sizes, largest = self._model, _sizes_at(rows, point, takes_lower), max(map(abs, weights))
         weights = [weight / largest for weight in weights]
         terms, side = _weighted_sum(rows, weights)
         for column in [column for column in terms if not model.integer[column]]:
@@ -101,11 +102,11 @@ class NearMisses:
         row = int(np.argmax(factors * sizes))
         is_lazy = positions[row] >= model.num_rows
         place = "a lazy row" if is_lazy else f"the row {model.row_names[positions[row]]!r}"
-        tolerance = amount / (float(factors @ row_sizes(rows.nearest())) or 1.0)
+        tolerance = amount / (float(factors @ np.where(takes_lower, *side_sizes(rows.nearest()))) or 1.0)
         self.record(NearMiss(value, place, amount / factors[row], tolerance))
 
-    def announce(self, value: Rational, is_infeasible: bool) -> None:
-        """One notice, if an answer of this value may have turned on a near miss."""
+    def announce(self, value: Rational, is_infeasible: bool, command: str = "") -> None:
+        """One notice, if an answer of this value may have turned on a near miss. `command` has the flag."""
         if (best := self.best) is not None and best.value < nearest_float(value) * (
             1 - math.copysign(1e-7, value)
         ):
@@ -113,7 +114,8 @@ class NearMisses:
             verdict = "the model is infeasible by a hair" if is_infeasible else "a near miss was refused"
             warnings.warn(
                 f"{verdict}: a point misses {best.place} by only {best.amount:.2g}, as with rounded data; "
-                f"--feasibility-tolerance {tolerance} (feasibility_tolerance={tolerance}) accepts that",
+                f"{command}--feasibility-tolerance {tolerance} (feasibility_tolerance={tolerance}) "
+                "accepts that",
                 Notice,
                 stacklevel=1,
             )
@@ -133,8 +135,17 @@ def _of_integer_bounds(model: Model) -> NearMiss | None:
     return None
 
 
-def _sizes_at(rows: ExactRows, point: Rationals) -> np.ndarray:
-    sides = np.nan_to_num(np.abs([rows.lower.floats, rows.upper.floats]), posinf=0.0).max(axis=0)
+def _of_crossed_bounds(model: Model) -> NearMiss | None:
+    """A lower bound that is a hair above the upper one leaves no point to be seen."""
+    for column in np.flatnonzero(~model.integer & (model.lower > model.upper))[:1].tolist():
+        amount = nearest_float(model.exact.lower[column] - model.exact.upper[column])
+        if (tolerance := amount / max(1.0, abs(model.upper[column]))) <= NEAR_MISS:
+            return NearMiss(-math.inf, f"a bound of {model.variable_names[column]!r}", amount, tolerance)
+    return None
+
+
+def _sizes_at(rows: ExactRows, point: Rationals, takes_lower: Flags) -> np.ndarray:
+    sides = np.nan_to_num(np.abs(np.where(takes_lower, rows.lower.floats, rows.upper.floats)), posinf=0.0)
     return np.maximum(sides, abs(rows.matrix.floats) @ np.abs(point.floats))
 
 

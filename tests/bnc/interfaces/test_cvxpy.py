@@ -13,7 +13,7 @@ def test_a_limit_gives_user_limit_or_an_error():
     made = CVXPY(knapsacks())
     assert made.solve(node_limit=1) > 0 and made.problem.status == cp.USER_LIMIT
     with pytest.raises(cp.SolverError, match="time_limit"):
-        made.solve(time_limit=0)
+        made.solve(time_limit=0, heuristics=False)
 
 
 def test_matrices_keep_their_shape_and_names_in_plug_ins():

@@ -109,6 +109,18 @@ def test_a_warm_start_is_the_first_solution(tool):
     assert made.result.status == "node_limit" and value == knapsacks().cost @ start
 
 
+def test_the_trivial_solution_is_there_at_any_time_limit():
+    class NotNothing(bnc.LazyConstraint):
+        def check(self, candidate):
+            yield bnc.Cut([0, 1], [1, 1], lower=1)
+
+    now, data = {"options": {"time_limit": 0}}, knapsacks()
+    assert SciPy(data).solve(**now) == 0
+    assert SciPy(data).solve(plugins=[NotNothing()], **now) is None
+    data.lower[0] = 1
+    assert SciPy(data).solve(**now) is None
+
+
 @pytest.mark.parametrize("tool", [PuLP, Pyomo])
 def test_a_partial_start_is_completed(tool):
     made, start = tool(knapsacks()), [1, 0, 0] * 8
@@ -153,3 +165,59 @@ def test_a_missing_tool_names_its_extra(tool, monkeypatch):
     monkeypatch.delitem(sys.modules, f"bnc.interfaces.{tool}", raising=False)
     with pytest.raises(ImportError, match=rf"bnc-framework\[{tool}\]"):
         importlib.import_module(f"bnc.interfaces.{tool}")
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("tool", [PuLP, Pyomo])
+def test_special_ordered_sets_agree_with_enumeration(tool, integer, kind):
+    binding = 0
+    for seed in range(4):
+        data, order = program(seed, integer), np.random.default_rng(seed).permutation(5)
+        # One row of ones keeps the vertices whole, so that enumeration serves the continuous models too.
+        data.matrix, data.lower, data.upper = np.ones((1, 5)), np.full(1, -np.inf), np.full(1, 7.0)
+        made, weights = tool(data), {int(j): place + 1 for place, j in enumerate(order)}
+        if tool is PuLP:
+            getattr(made.problem, f"sos{kind}")["s"] = {made.x[j]: weights[j] for j in range(5)}
+        else:
+            made.problem.s = made.pyo.SOSConstraint(var=made.x, weights=weights, sos=kind)
+
+        def holds(x, order=order):
+            return not x.any() or np.ptp(np.flatnonzero(x[order])) < kind
+
+        assert made.solve(start=[0]) == enumerated(data, holds)
+        assert bnc.solve(made.interface.to_model(made.problem)).objective == enumerated(data, holds)
+        binding += enumerated(data, holds) != enumerated(data)
+    assert binding
+
+
+def test_a_fixed_variable_keeps_its_place_in_a_pyomo_set():
+    data = program(1)
+    data.cost, data.matrix, data.lower, data.upper = (
+        np.array([5.0, 1, 1, 4]),
+        np.ones((0, 4)),
+        *np.ones((2, 0)),
+    )
+    made = Pyomo(data)
+    made.problem.s = made.pyo.SOSConstraint(var=made.x, sos=2)
+    made.x[2].fix(1)
+    assert made.solve() == 1 + 2 * 4 + data.constant
+
+
+def test_semi_continuous_variables_alone_make_no_lp():
+    found = bnc.milp([1, 1.2], integrality=2, bounds=([2, 1.5], [9, 7]), constraints=([[1, 1]], 1, 20))
+    assert found.x.tolist() == [0, 1.5] and found.mip_gap < 1e-9
+
+
+@pytest.mark.parametrize("integrality", [0, 1])
+@pytest.mark.parametrize("far", [1e12, 1e20, sys.float_info.max])
+def test_a_far_side_gives_the_near_one_no_tolerance(far, integrality):
+    for matrix, sides in (([[3, 5]], (22, far)), ([[-3, -5]], (-far, -22))):
+        found = bnc.milp([1, 1], integrality=integrality, constraints=(matrix, *sides))
+        assert (found.fun, found.violation) == (5 if integrality else 4.4, 0)
+
+
+def test_a_row_of_large_whole_numbers_is_not_missed_by_default():
+    budget = [[3_000_000_001, 2_000_000_000, 1_999_999_999]], -np.inf, 5_000_000_000
+    found = bnc.milp([-5, -4, -3], integrality=1, bounds=(0, 1), constraints=budget)
+    assert (found.fun, found.violation) == (-8, 0)

@@ -27,7 +27,7 @@ def test_limits_give_pulps_statuses_and_leave_no_old_values():
     made = PuLP(knapsacks())
     assert made.solve(maxNodes=1) > 0
     assert (made.problem.status, made.problem.sol_status) == (1, pulp.LpSolutionIntegerFeasible)
-    assert made.solve(timeLimit=0) is None
+    assert made.solve(timeLimit=0, heuristics=False) is None
     assert (made.problem.status, made.problem.sol_status) == (0, pulp.LpSolutionNoSolutionFound)
 
 

@@ -126,9 +126,8 @@ def test_a_model_turned_into_floats_has_the_optimum_of_the_original(seed, tmp_pa
 )
 def test_one_notice_says_which_reading_was_used(settings, optimum, said):
     result, texts = notices(bnc.solve, bnc.Model(**TENTH), **settings)
-    near_misses = [text for text in texts[1:] if "near miss" in text]  # as written, 10 is one
-    assert (result.objective, len(near_misses), len(texts)) == (optimum, 10 - optimum, 11 - optimum)
-    assert said in texts[0]
+    assert result.objective == optimum and said in texts[0]
+    assert ["near miss" in text for text in texts[1:]] == [True] * (optimum == 9)
     assert result.to_json()["floats"] == ("simplest" if optimum == 10 else "exact")
 
 
@@ -177,3 +176,18 @@ def test_a_checkpoint_resumes_with_the_reading_it_was_written_under(first, optim
     assert bnc.solve(model, resume=path).objective == optimum
     with pytest.raises(bnc.InputError, match=f"floats='{first}'"):
         bnc.solve(model, resume=path, floats=({"simplest", "exact"} - {first}).pop())
+
+
+@pytest.mark.parametrize("narrow", [np.float32, np.float16])
+def test_narrow_floats_are_read_as_they_print(narrow, tmp_path):
+    builder = bnc.ModelBuilder()
+    a = builder.array("a", 3, integer=True)
+    builder.add(narrow([0.3, 0.07]) * a[:2] <= narrow([0.9, 0.7]))
+    builder.add(narrow(0.3) * a[2] <= 3)
+    builder.maximize(a.sum())
+    assert bnc.solve(builder.build()).objective == 3 + 10 + 10
+    for matrix in (narrow([[0.3]]), [[narrow(0.3)]]):
+        model = bnc.Model([1], matrix, row_upper=3, integer=True, maximize=True)
+        assert (bnc.solve(model).objective, bnc.solve(model, floats="exact").objective) == (10, 9)
+    bnc.write(model, tmp_path / "m.lp")
+    assert bnc.solve(bnc.read(tmp_path / "m.lp")).objective == 10

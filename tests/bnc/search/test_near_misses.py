@@ -176,3 +176,26 @@ def test_a_ray_of_no_cost_leaves_the_bound(cost, is_rigorous):
     assert result.lp_bound == pytest.approx(expected.lp_bound)
     assert result.nodes < 3 * expected.nodes + 20
     assert result.bound_rigorous or not is_rigorous
+
+
+def test_each_side_has_its_own_size():
+    model = bnc.Model([1, 1], [[3, 5]], 22, 1e15, integer=True)
+    assert notices_of(model)[1] == [] and bnc.solve(model, feasibility_tolerance=1e-9).objective == 5
+    assert not bnc.check_solution(model, [0, 4], feasibility_tolerance=1e-9).feasible
+    assert bnc.check_solution(model, [0, 2 * 10**14 + 1], feasibility_tolerance=1e-9).feasible
+
+
+def test_bounds_that_cross_by_a_hair_are_named_and_tolerated():
+    model = bnc.Model([1], lower=10, upper=sum([0.1] * 100) - 1e-13, variable_names=["flow"])
+    result, (notice,) = notices_of(model)
+    assert result.status == "infeasible" and "a bound of 'flow'" in notice
+    result = bnc.solve(model, feasibility_tolerance=1e-9)
+    assert result.objective == 10 and 0 < result.violation < 1e-12
+    assert bnc.solve(model.replace(upper=9.999), feasibility_tolerance=1e-9).status == "infeasible"
+
+
+def test_an_lp_names_its_near_miss_too():
+    with pytest.warns(bnc.Notice, match="infeasible by a hair.*1e-14.*bnc solve with --feasibility-tol"):
+        assert bnc.solve_lp(transport(Fraction(1, 10**14))).status == "infeasible"
+    with warnings.catch_warnings(action="error"):
+        assert bnc.solve_lp(transport(Fraction(1, 1000))).status == "infeasible"
