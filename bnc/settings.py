@@ -5,10 +5,18 @@ from __future__ import annotations
 import math
 import numbers
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
 from bnc.errors import InputError
+
+#: The parts of the search that `Settings.without` can switch off.
+PARTS = (
+    *("substitution", "parallel-rows", "implied-integers", "probing", "dual-fixing", "parity"),
+    *("conflict-analysis", "dual-proofs", "rapid-learning"),
+    *("rounding", "diving", "feasibility-jump", "rens", "rins"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +47,8 @@ class Settings:
     presolve: bool = True
     #: Whether the built-in heuristics run. Yours always do.
     heuristics: bool = True
+    #: Single parts of the search to switch off, by name, so that a study can measure them.
+    without: str | Collection[str] = ()
     #: Rounds of cuts at the root. None stops when the bound stalls; a number goes on until no cut is found.
     root_rounds: int | None = None
     #: False searches on relaxation plug-ins alone.
@@ -71,10 +81,18 @@ class Settings:
             raise InputError("feasibility_tolerance is a part of a row's size, and must be below 1")
         if self.feasibility_tolerance and self.certificate is not None:
             raise InputError("a certificate speaks of the model itself, so it takes no feasibility tolerance")
+        parts = self.without.split(",") if isinstance(self.without, str) else self.without
+        if not isinstance(parts, Collection) or not all(part in PARTS for part in parts):
+            raise InputError(f"without takes some of {', '.join(PARTS)}; not {self.without!r}")
+        object.__setattr__(self, "without", tuple(parts))
         if self.floats not in (None, "simplest", "exact"):
             raise InputError(f"floats must be 'simplest' or 'exact', not {self.floats!r}")
         if not callable(self.lp_backend) and self.lp_backend not in ("highs", "linprog"):
             raise InputError(f"lp_backend must be 'highs' or 'linprog', not {self.lp_backend!r}")
+
+    def uses(self, part: str) -> bool:
+        """Whether `without` leaves that part of the search on."""
+        return part not in self.without
 
     def _require(self, name: str, kind: type, wanted: str, optional: bool = False) -> None:
         value: Any = getattr(self, name)

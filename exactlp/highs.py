@@ -215,7 +215,8 @@ class WarmLP:
         self.set_option("simplex_iteration_limit", iteration_limit)
         self._highs.run()
         self._solution = None
-        self.iterations += max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
+        status, count = self._highs.getInfoValue("simplex_iteration_count")
+        self.iterations += 0 if status.value else max(0, count)  # after a failure, it is any number
         return self._outcomes.get(int(self._highs.getModelStatus()), Outcome.FAILED)
 
     def _run_watched(self, deadline: Deadline, iteration_limit: int) -> Outcome:

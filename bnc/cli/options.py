@@ -21,6 +21,7 @@ _IF_GIVEN = (
     "root_rounds",
     "presolve",
     "heuristics",
+    "without",
     "lp_backend",
     "checkpoint",
     "resume",
@@ -97,6 +98,7 @@ def add_search_options(parser: ArgumentParser) -> None:
         default=None,
         help="skip the built-in ones",
     )
+    add("--without", metavar="A,B", help="switch single parts of the search off, such as probing")
     add("--lp-backend", choices=("highs", "linprog"), help="how the relaxations are solved (highs)")
 
     add = parser.add_argument_group("long runs").add_argument

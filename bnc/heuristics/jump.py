@@ -55,27 +55,36 @@ class FeasibilityJump(Heuristic, built_in=True):
             yield from self.search(node)
 
     def search(self, node: Node) -> Iterator[Floats]:
-        rows, state = node.rows, _start(node)
-        for _ in range(1 + min(50, len(rows.data) // 5000)):
-            if _jump(state, node.rng.random(4096)):
+        guesses = (
+            [node.x, np.zeros(node.model.num_variables)] if node.has_point else [np.zeros(len(node.lower))]
+        )
+        for guess in guesses:
+            if _repair(node, state := _start(node, np.asarray(guess))):
                 break
-            if node.expired():
-                return
         else:
             return
-        if state.integer.all() or not node.has_point:
-            yield state.x
-            return
+        # Variables that presolve has replaced are in none of those rows, and follow from the others.
+        integers = np.flatnonzero(state.integer)
+        order = integers[np.argsort(np.diff(state.column_pointers)[integers] == 0, kind="stable")]
         with node.probe() as probe:
-            fits = all(
-                probe.tighten(j, state.x[j], state.x[j]) for j in np.flatnonzero(state.integer).tolist()
-            )
-            point = probe.solve() if fits else None
+            point = None
+            if probe.fix(order, state.x[order]):
+                needs_lp = node.has_point and len(integers) < len(state.x)
+                point = probe.solve() if needs_lp else np.where(state.integer, probe.lower, state.x)
         if point is not None:
             yield point
 
 
-def _start(node: Node) -> _State:
+def _repair(node: Node, state: _State) -> bool:
+    for _ in range(1 + min(50, len(node.rows.data) // 5000)):
+        if node.expired():
+            break
+        if _jump(state, node.rng.random(4096)):
+            return True
+    return False
+
+
+def _start(node: Node, guess: Floats) -> _State:
     rows, lower, upper = node.rows, np.array(node.lower), np.array(node.upper)
     matrix = rows.matrix[: rows.from_model]
     sizes = (
@@ -86,7 +95,7 @@ def _start(node: Node) -> _State:
     by_row = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)
     by_column = by_row.tocsc()
     integer = np.array(node.model.integer)
-    x = np.clip(np.where(integer, np.rint(node.x), node.x) if node.has_point else 0.0, lower, upper)
+    x = np.clip(np.where(integer, np.rint(guess), guess), lower, upper)
     count = rows.from_model
     arrays: list[Any] = [
         *(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data),

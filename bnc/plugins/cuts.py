@@ -165,6 +165,8 @@ class Rows:
     local: Flags
     from_model: int
     num_variables: int
+    #: So many rows at the end are equations, by which presolve has taken variables out of the other rows.
+    definitions: int = 0
 
     def __post_init__(self) -> None:
         for array in (self.indptr, self.indices, self.data, self.lower, self.upper, self.local):

@@ -199,6 +199,11 @@ class Node(abc.ABC):
         return np.flatnonzero(self.model.integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE))
 
     @property
+    def integral(self) -> Flags:
+        """The integer variables, and the continuous ones that are whole in every solution still needed."""
+        return self.model.integer
+
+    @property
     def work(self) -> float:
         """The search's effort so far, as in `Result.work`. A budget set by it is the same on every run."""
         return 0.0

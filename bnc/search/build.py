@@ -5,14 +5,13 @@ from __future__ import annotations
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from bnc.model.model import Model
 from bnc.plugins import kinds
 from bnc.search.bounding.conflicts import Conflicts
 from bnc.search.bounding.exact_lp import ExactRelaxation
 from bnc.search.bounding.fixing import ReducedCostFixing
 from bnc.search.bounding.plugin_bounds import PluginBounds
+from bnc.search.bounding.rapid_learning import RapidLearning
 from bnc.search.branching.reliability import ReliabilityBranching
 from bnc.search.branching.rules import BranchingRules
 from bnc.search.cuts.separation import Separation
@@ -20,6 +19,7 @@ from bnc.search.dispatch.clock import Clock
 from bnc.search.dispatch.debug import CheckedDomain, DebugSolution
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Limits
+from bnc.search.domain.conflict_analysis import ConflictAnalysis
 from bnc.search.domain.domain import Domain
 from bnc.search.domain.log import ProofLog
 from bnc.search.exact_steps import ExactSteps
@@ -28,7 +28,9 @@ from bnc.search.lp.relaxation import Effort, LinearRelaxation
 from bnc.search.numerics.objective import Objective
 from bnc.search.numerics.rows import safe_block, safe_bounds, without_huge_bounds
 from bnc.search.numerics.spans import admit_near_misses
-from bnc.search.presolve.presolve import DualFixing, Formulation, Presolver
+from bnc.search.presolve.formulation import Formulation
+from bnc.search.presolve.integrality import find_units
+from bnc.search.presolve.presolve import DualFixing, Presolver
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.incumbents import Incumbents, UncheckedIncumbents
@@ -41,7 +43,7 @@ from bnc.search.tree.tree import Tree
 from bnc.search.tree.view import SearchNode
 from bnc.settings import Settings
 from exactlp import highs
-from exactlp.rationals import Floats
+from exactlp.rationals import Floats, Rational
 
 #: Matrix entries that probing may read, and in a sub-MIP.
 _PROBING_WORK, _SUB_MIP_PROBING_WORK = 20_000_000, 2_000_000
@@ -55,6 +57,8 @@ class Problem(NamedTuple):
     lower: Floats
     upper: Floats
     objective: Objective
+    #: What continuous variables are multiples of, once that has been looked into.
+    units: dict[int, Rational] | None = None
 
     @classmethod
     def of(cls, model: Model, has_lp: bool = True, with_near_misses: bool = False) -> Problem:
@@ -64,8 +68,8 @@ class Problem(NamedTuple):
         rows, guide = safe_block(exact.matrix, exact.row_lower, exact.row_upper, lower, upper)
         if with_near_misses:
             rows, guide = admit_near_misses(rows, guide, lower, upper, model.integer)
-        formulation = Formulation(rows, guide, np.arange(rows.size))
-        return cls(model, formulation, lower, upper, Objective(model, lower, upper))
+        objective = Objective(model, lower, upper)
+        return cls(model, Formulation.of(rows, guide, objective.cost), lower, upper, objective)
 
 
 class Search:
@@ -93,17 +97,27 @@ class Search:
         backend = highs.backend(settings.lp_backend) if settings.use_lp else None
         self.effort = effort = effort or Effort()
         self.primal = primal = PrimalBound(objective, settings.gap, settings.exact, settings.absolute_gap)
-        start = problem.lower, problem.upper, model.integer, objective.cost
+        # Dual reductions drop solutions, so every constraint must be a row.
+        is_dual = not (debug or plugins.of(kinds.LazyConstraint | kinds.Propagator | kinds.Relaxation))
+        presolves, uses = settings.presolve and not is_proving, settings.uses
+        units, integral = problem.units, model.integer.copy()
+        if units is None:
+            units = find_units(model, is_dual) if presolves and uses("implied-integers") else {}
+            self.problem = problem._replace(units=units)
+        integral[[column for column, unit in units.items() if unit.denominator == 1]] = True
+        start = problem.lower, problem.upper, model.integer, integral, objective.cost
         self.domain = domain = CheckedDomain(debug, primal.needs, *start) if debug else Domain(*start)
         self.lp = lp = LinearRelaxation(domain, objective, backend, clock, effort)
         self.limits = limits = Limits(clock, effort, domain, settings.node_limit, settings.work_limit)
         self.tree = tree = Tree(next(iter(plugins.of(kinds.NodeSelector)), None), primal)
         self.events = events = Events(plugins.of(kinds.Listener), tree, primal, lp, limits, clock)
-        self.branching = branching = ReliabilityBranching(lp, domain, primal, clock)
+        analysis = ConflictAnalysis(domain, is_used=uses("conflict-analysis") and settings.use_lp)
+        self.branching = branching = ReliabilityBranching(lp, domain, primal, analysis, clock)
         self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
         view.read_pseudocosts, view.try_children = branching.read_pseudocosts, branching.try_children
         self.separation = separation = Separation(plugins, lp, domain, primal, settings.root_rounds)
-        fixing, conflicts = ReducedCostFixing(lp, domain, primal), Conflicts(lp, domain, primal)
+        fixing = ReducedCostFixing(lp, domain, primal)
+        conflicts = Conflicts(lp, domain, primal, analysis, keeps_rows=uses("dual-proofs"))
 
         self.checker = SolutionChecker(model, objective, lazies, separation.keep, clock, settings.lp_backend)
         self.checker.near_misses = self.near_misses = NearMisses(
@@ -120,16 +134,37 @@ class Search:
             exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)
         self.exact = ExactSteps(domain, primal, incumbents, separation, rules, exact_lp)
 
-        all_rows_are_known = not (lazies or bounds.propagators or bounds.relaxations)
-        dual_fixing = DualFixing(model, objective.cost) if all_rows_are_known and not debug else None
-        probing_work = (_SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK) if settings.use_lp else 0
-        self.presolver = Presolver(domain, dual_fixing, clock, probing_work)
-        presolver = self.presolver if settings.presolve and not is_proving else None
+        dual_fixing = DualFixing(model, objective.cost) if is_dual and uses("dual-fixing") else None
+        probing_work = _SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK
+        self.presolver = Presolver(
+            *(domain, dual_fixing, clock),
+            probing_work=probing_work if settings.use_lp and uses("probing") else 0,
+            substitutes=settings.use_lp and uses("substitution"),
+            merges_rows=uses("parallel-rows"),
+            uses_parity=uses("parity"),
+        )
+        presolver = self.presolver if presolves else None
         self.reformulation = Reformulation(
-            problem.formulation, presolver, domain, lp, primal, view, separation, fixing, conflicts
+            problem.formulation, units, presolver, domain, lp, primal, view, separation, fixing, conflicts
+        )
+        learns = settings.heuristics and uses("rapid-learning") and uses("conflict-analysis")
+        learning = RapidLearning(
+            domain, lp, primal, incumbents, conflicts, limits, is_used=learns and not (lazies or is_sub_mip)
         )
         self.root = Root(
-            *(self.reformulation, tree, lp, primal, view, separation, heuristics, events, limits, clock),
+            *(
+                self.reformulation,
+                tree,
+                lp,
+                primal,
+                view,
+                separation,
+                heuristics,
+                learning,
+                events,
+                limits,
+                clock,
+            ),
             is_last=settings.root_only,
             may_drop_tree=not bounds.relaxations,
         )

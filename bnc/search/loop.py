@@ -99,6 +99,7 @@ class NodeLoop:
         self._deductions = 0 if mark is None else domain.mark - mark - 1
         if not is_feasible:
             domain.log.emptied()
+            self.conflicts.analysis.after_propagation()
             self._learn_pseudocost(node, math.inf)
             return End.INFEASIBLE
         return None
@@ -159,6 +160,7 @@ class NodeLoop:
         self.domain.check_changes(reason, changes)
         if not self.domain.apply(changes):
             self.domain.log.emptied()
+            self.conflicts.analysis.after_propagation()
             return False
         if node.depth:
             node.path = (node.path, changes)

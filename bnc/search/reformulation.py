@@ -12,12 +12,13 @@ from bnc.search.cuts.separation import Separation
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.numerics.block import Block
-from bnc.search.presolve.presolve import Formulation, Presolver
+from bnc.search.presolve.formulation import Formulation
+from bnc.search.presolve.presolve import Presolver
 from bnc.search.presolve.reductions import implied_integers
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.tree.view import SearchNode
 from exactlp.highs import BASIC
-from exactlp.rationals import Indices
+from exactlp.rationals import Floats, Indices, Rational
 
 #: Presolve again once no more than this part of the integer variables is still free.
 _RESTART_SHARE = 0.8
@@ -30,6 +31,7 @@ class Reformulation:
     """Its methods need an empty trail, and return False if nothing better than the incumbent is left."""
 
     formulation: Formulation
+    units: dict[int, Rational]
     presolver: Presolver | None
     domain: Domain
     lp: LinearRelaxation
@@ -46,7 +48,7 @@ class Reformulation:
 
     def load(self) -> None:
         """Make the LP from the formulation as it is."""
-        self.lp.load(self.formulation.rows, self.formulation.guide)
+        self.lp.load(self.formulation)
 
     def reformulate(self) -> bool:
         """Presolve, and rebuild the LP with its cuts and its basis."""
@@ -64,10 +66,10 @@ class Reformulation:
             return False
         if self.is_proving:
             far = np.full(len(domain.integer), np.inf)
-            self.primal.objective.find_lattice(domain.integer, -far, far)
+            self.primal.objective.find_lattice(domain.integer, {}, -far, far)
         else:
-            integral = implied_integers(self.formulation.rows, domain.integer)
-            self.primal.objective.find_lattice(integral, *domain.bounds())
+            integral = implied_integers(self.formulation.every_row(), domain.integral)
+            self.primal.objective.find_lattice(integral, self.units, *domain.bounds())
         self.primal.refresh()
         self._free_at_presolve = int(domain.unfixed_integers().sum())
         return True
@@ -80,13 +82,13 @@ class Reformulation:
         if cuts.rows.size:
             lp.add(*cuts)
         if basis is not None and (basis[0] == BASIC).any():
-            lp.set_statuses(basis[0], basis[1][kept])
+            lp.set_statuses(basis[0], np.append(basis[1], BASIC)[kept])
 
     def propagate_cuts(self) -> bool:
         """Let the LP's short cuts and the conflicts take part in propagation."""
         cuts = self.separation.cuts_in_lp().rows
         short = cuts.take((cuts.lengths <= _LONGEST_PROPAGATED_CUT) & (not self.is_proving))
-        self.domain.set_rows(Block.stack([self.formulation.rows, short, self.conflicts.hand_over()]))
+        self.domain.set_rows(Block.stack([self.formulation.every_row(), short, self.conflicts.hand_over()]))
         return self.domain.apply_globally(b"")
 
     def follow_incumbent(self) -> None:
@@ -106,7 +108,13 @@ class Reformulation:
         self.follow_incumbent()
         changes = self.fixing.global_changes()
         self.domain.check_changes("fixing by reduced costs", changes)
-        return self.domain.apply_globally(changes)
+        return self.domain.apply_globally(changes + self.domain.nogoods.lone_atoms())
+
+    def has_narrowed(self, before: Floats) -> bool:
+        """Whether a variable that is still free has tighter global bounds than those signed ones."""
+        signed = self.domain.global_signed.reshape(-1, 2)
+        is_tighter = (signed > before.reshape(-1, 2)).any(axis=1)
+        return bool((is_tighter & self.domain.integral & (signed.sum(axis=1) < 0)).any())
 
     def has_shrunk(self) -> bool:
         """Whether so many variables were fixed since the last presolve that another one pays."""

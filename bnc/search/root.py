@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bnc.search.bounding.rapid_learning import RapidLearning
 from bnc.search.cuts.separation import Separation
 from bnc.search.dispatch.clock import Clock
 from bnc.search.dispatch.schedule import Limits
@@ -30,6 +31,8 @@ _SMALL_TREE = 1000
 class _Stage(enum.Enum):
     CUTS = enum.auto()
     HEURISTICS = enum.auto()
+    #: The incumbent has narrowed variables, so that the same rows give stronger cuts.
+    MORE_CUTS = enum.auto()
     BRANCHING = enum.auto()
 
 
@@ -42,6 +45,7 @@ class Root:
     view: SearchNode
     separation: Separation
     heuristics: Heuristics
+    learning: RapidLearning
     events: Events
     limits: Limits
     clock: Clock
@@ -105,6 +109,9 @@ class Root:
         """The next piece of work at a fractional LP point of the root. None once only branching is left."""
         if self._stage is _Stage.BRANCHING:
             return None
+        self.learning.begin_at(np.asarray(self.view.x))
+        if self.primal.incumbent is None and self.view.round and self.learning.is_due():
+            return End.AGAIN if self.learning.take_turn() else End.PRUNED
         if not self.limits.nodes:
             self.bound = node.bound
             self.events.announce("round")
@@ -114,13 +121,24 @@ class Root:
             elif self.view.round == 1:
                 self.heuristics.run_early(self.view)
             return End.AGAIN
+        if self._stage is _Stage.MORE_CUTS and self.separation.root_round(self.view):
+            return End.AGAIN
+        before, has_searched = self.problem.domain.global_signed.copy(), self._stage is _Stage.MORE_CUTS
         self._stage = _Stage.BRANCHING
-        self.heuristics.run(self.view)
+        if not has_searched:
+            self.heuristics.run(self.view)
         if not (self.problem.update_bounds() and self.problem.propagate_cuts()):
             return End.PRUNED
         if self.problem.has_shrunk():
             self.view.enter(node)
             return self._restart()
+        if (
+            not has_searched
+            and self.problem.has_narrowed(before)
+            and self.separation.resume_rounds(self.view)
+        ):
+            self._stage = _Stage.MORE_CUTS
+            return End.AGAIN
         if self.is_last and not self.primal.beats(node.bound):
             self.limits.nodes, self.limits.node_limit = max(1, self.limits.nodes), 0
             self._stage = _Stage.CUTS
@@ -135,9 +153,10 @@ class Root:
 
     def update(self, node: TreeNode) -> End | None:
         """Before a jump to `node`, tighten the global bounds. Returns how that node ends, if it does."""
-        if not self.problem.is_outdated():
+        is_learning = node.depth > 0 and self.learning.is_due()
+        if not (is_learning or self.problem.is_outdated()):
             return None
-        if not self.problem.update_bounds():
+        if (is_learning and not self.learning.take_turn()) or not self.problem.update_bounds():
             self.close_all()
             return End.PRUNED
         if not self.problem.has_shrunk():

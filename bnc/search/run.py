@@ -39,6 +39,7 @@ def assemble(
 ) -> Search:
     """A search with all that a user's run has: built-in heuristics, inner searches, a debug solution."""
     built_in = built_in_heuristics() if settings.heuristics and settings.use_lp else []
+    built_in = [heuristic for heuristic in built_in if settings.uses(heuristic.name)]
     everyone = PluginSet([*plugins, *built_in], model, settings.seed)
     problem = Problem.of(model, settings.use_lp, with_near_misses and not is_proving)
     for caller in everyone.callers:

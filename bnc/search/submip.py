@@ -77,13 +77,14 @@ def _run(inner: Search, outer: Search, plain_lp_first: bool, pause: Callable[[],
 def solve_sub_mip(outer: Search, lower: Floats, upper: Floats, node_limit: int, seed: int) -> list[Floats]:
     """Points that beat the incumbent within narrower bounds, the best first. Nothing is proved."""
     model, objective = outer.problem.model, copy.copy(outer.problem.objective)
-    problem = Problem(model, outer.reformulation.formulation, lower, upper, objective)
+    problem = Problem(model, outer.reformulation.formulation, lower, upper, objective, outer.problem.units)
     general = [c.plugin for c in outer.plugins.of(kinds.Separator) if c.plugin.default and c.is_built_in]
     settings = Settings(
         node_limit=node_limit,
         gap=max(outer.settings.gap, 1e-4),
         seed=seed,
         root_rounds=2,
+        without=outer.settings.without,
         lp_backend=outer.settings.lp_backend,
     )
     inner = _inner_search(outer, problem, general, settings, is_sub_mip=True)

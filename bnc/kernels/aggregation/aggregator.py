@@ -62,7 +62,7 @@ class Aggregator:
         """
         variant = _Variant(local, conflicts, derivable or node.wants_derivations)
         rows, implications = node.rows, None if variant.derivable else node.implications
-        arrays = (*bounds_of(node, local), node.x, node.model.integer)
+        arrays = (*bounds_of(node, local), node.x, node.integral)
         inputs = _Inputs(rows, implications, tuple(array.tobytes() for array in arrays))
         latest = _LATEST.setdefault(node, {})
         if variant not in latest or latest[variant][0] != inputs:

@@ -2,8 +2,8 @@
 
 Variable `n + i` is the slack `s` of row `i`. Fixed columns are moved into the slack's bounds, and each row
 is divided, exactly, by a unit. Where that leaves whole coefficients on integer columns, the slack is an
-integer variable too. A row that may not be used is left empty: one that is too badly scaled, or a local
-one where the cuts are to be global.
+integer variable too. A row that may not be used is left empty: one that is too badly scaled, one that
+only defines a variable which presolve has replaced, or a local one where the cuts are to be global.
 """
 
 from __future__ import annotations
@@ -78,7 +78,9 @@ def system_of(
     first = 0
     for block, binary_rows in blocks:
         arrays = block.indptr, block.indices, block.data, block.lower, block.upper
-        _load(system, first, binary_rows, *arrays, block.local & (not local))
+        barred = block.local & (not local)
+        barred[len(block) - block.definitions :] = True
+        _load(system, first, binary_rows, *arrays, barred)
         first += len(block)
     _freeze(system)
     return system

@@ -18,6 +18,7 @@ import numpy as np
 
 from bnc.kernels import add_up, mul_up
 from bnc.kernels.jit import kernel, undispatched
+from bnc.search.domain.conflict_analysis import ConflictAnalysis
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.numerics.block import Block
@@ -33,8 +34,16 @@ _HEAVY = 0.3
 class Conflicts:
     """The latest rows that were learned from pruned LPs."""
 
-    def __init__(self, lp: LinearRelaxation, domain: Domain, primal: PrimalBound) -> None:
+    def __init__(
+        self,
+        lp: LinearRelaxation,
+        domain: Domain,
+        primal: PrimalBound,
+        analysis: ConflictAnalysis,
+        keeps_rows: bool,
+    ) -> None:
         self._lp, self._domain, self._primal = lp, domain, primal
+        self.analysis, self._keeps_rows = analysis, keeps_rows
         self._rows: deque[tuple[Indices, Floats, float]] = deque(maxlen=_ROWS_KEPT)
         longest = 20 + min(80, len(domain.integer) // 5)
         self._indices, self._data = np.empty(longest, dtype=np.int32), np.empty(longest)
@@ -54,7 +63,8 @@ class Conflicts:
             count, side = _learn_row(
                 lp.space.reduced_costs, room, domain.signed, domain.global_signed, self._indices, self._data
             )
-            if count:
+            self.analysis.after_lp(lp.space.reduced_costs, room)
+            if count and self._keeps_rows:
                 self._rows.append((self._indices[:count].copy(), self._data[:count].copy(), side))
                 self._fresh += 1
 

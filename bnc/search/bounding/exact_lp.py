@@ -84,10 +84,11 @@ class ExactRelaxation:
     def _solve(self) -> exactlp.Solution:
         lp, exact = self._lp, self._model.exact
         if self._converted is None or self._converted[0] is not lp.version:
-            matrix = lp.rows.exact_matrix(self._model.num_variables)
+            held = lp.every_row()
+            matrix = held.exact_matrix(self._model.num_variables)
             self._converted = (
                 lp.version,
-                ExactRows(matrix, Rationals(lp.rows.lower), Rationals(lp.rows.upper)),
+                ExactRows(matrix, Rationals(held.lower), Rationals(held.upper)),
             )
         rows, basis = self._converted[1], lp.statuses()
         lower, upper = self._domain.bounds()

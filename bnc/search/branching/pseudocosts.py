@@ -76,16 +76,25 @@ def _product(down: float, up: float, typical: float) -> float:
 
 @kernel
 def best_candidate(
-    costs: Pseudocosts, x: Floats, candidates: Indices, measured: Floats, reliability: float
+    costs: Pseudocosts,
+    x: Floats,
+    candidates: Indices,
+    measured: Floats,
+    conflicts: Floats,
+    reliability: float,
 ) -> tuple[int, bool]:
     """The position of the best candidate, and whether its gains are known well enough.
 
-    `measured` holds each candidate's gains (down, up) from strong branching at this node, or -1.
+    `measured` holds each candidate's gains (down, up) from strong branching at this node, or -1. `conflicts`
+    has the literals' scores from conflict analysis.
     """
     last = len(costs.gains) - 1
     typical_gain = unit_gain(costs, last)
     typical_deductions = costs.deductions[last] / max(1.0, costs.trials[last])
     typical_failures = costs.failures[last] / max(1.0, costs.trials[last])
+    typical_conflicts = 0.0
+    for column in candidates:
+        typical_conflicts += (conflicts[2 * column] + conflicts[2 * column + 1]) / (2 * len(candidates))
     best, best_score = 0, -1.0
     for k in range(len(candidates)):
         up, down = 2 * candidates[k], 2 * candidates[k] + 1
@@ -99,6 +108,7 @@ def best_candidate(
             )
             + _product(costs.failures[down] / down_trials, costs.failures[up] / up_trials, typical_failures)
         )
+        score += 1e-2 * _product(conflicts[down], conflicts[up], typical_conflicts)
         if score > best_score:
             best, best_score = k, score
     trials = min(costs.trials[2 * candidates[best]], costs.trials[2 * candidates[best] + 1])

@@ -9,6 +9,7 @@ import numpy as np
 from bnc.kernels.jit import undispatched
 from bnc.plugins.node import Pseudocosts
 from bnc.search.branching import pseudocosts
+from bnc.search.domain.conflict_analysis import ConflictAnalysis
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation, Solved
 from bnc.search.numerics.signed import at_least, at_most
@@ -36,7 +37,15 @@ _record = undispatched(pseudocosts.record)
 class ReliabilityBranching:
     """The built-in branching rule, at the LP point that `find_candidates` saw last."""
 
-    def __init__(self, lp: LinearRelaxation, domain: Domain, primal: PrimalBound, deadline: Deadline) -> None:
+    def __init__(
+        self,
+        lp: LinearRelaxation,
+        domain: Domain,
+        primal: PrimalBound,
+        analysis: ConflictAnalysis,
+        deadline: Deadline,
+    ) -> None:
+        self._analysis = analysis
         self._lp, self._domain, self._primal, self._deadline = lp, domain, primal, deadline
         self.costs = pseudocosts.Pseudocosts.of(len(domain.integer))
         self.reliability = _RELIABILITY
@@ -54,7 +63,7 @@ class ReliabilityBranching:
         """How many integer variables are fractional; -1 if `x` has left the node's bounds."""
         domain = self._domain
         self.x, self.bound, self._trials = x, lp_bound, {}
-        self.count = _find_fractional(x, domain.integers, domain.signed, self._found, self._measured)
+        self.count = _find_fractional(x, self._lp.integers, domain.signed, self._found, self._measured)
         return self.count
 
     def choose(self, depth: int) -> tuple[int, bytes]:
@@ -64,7 +73,9 @@ class ReliabilityBranching:
         trials = _MAX_TRIALS * (1 if depth else 2) if is_affordable and self.bound > -math.inf else 0
         while not remaining:
             reliability = self.reliability if len(self._trials) < trials else 0.0
-            best, is_known = _best_candidate(self.costs, self.x, self.candidates, self._measured, reliability)
+            best, is_known = _best_candidate(
+                self.costs, self.x, self.candidates, self._measured, self._analysis.scores, reliability
+            )
             variable = self._found.item(best)
             if is_known or self._deadline.expired():
                 break
@@ -112,6 +123,8 @@ class ReliabilityBranching:
         if has_lp := domain.apply(change):
             solved = self._lp.solve(self._primal.cutoff, iterations)
             domain.check_bound("the LP", solved.safe_bound)
+        else:
+            self._analysis.after_propagation()
         domain.log.tried(change, has_lp, solved.safe_bound)
         self.learn(origin, solved.bound, domain.mark - mark - 1)
         domain.undo(mark)

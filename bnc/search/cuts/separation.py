@@ -72,7 +72,7 @@ class Separation:
         self.pool = CutPool(len(domain.integer))
         self._pool_schedule = Backoff(2, _LONGEST_WAIT, _POOL_GROWTH)
         self._bounds: list[float] = []
-        self._next_cleaning = self._root_rounds = 0
+        self._next_cleaning = self._root_rounds = self._first_round = 0
         #: The number of the next node at which the pool or a separator has its turn.
         self.due = 0
 
@@ -154,7 +154,8 @@ class Separation:
 
     def root_round(self, node: Node) -> bool:
         """One more round at the root, unless the bound has stalled. True if cuts were added."""
-        self._bounds[node.round :] = [self._lp.scaled_objective()]
+        self._first_round = min(self._first_round, node.round)
+        self._bounds[node.round - self._first_round :] = [self._lp.scaled_objective()]
         asked = [caller for caller in self._separators if self._is_worth_a_round(bool(caller.plugin.default))]
         now = self._root_rounds
         # A default family whose cuts were passed over sits out more and more rounds, while others find some.
@@ -167,6 +168,13 @@ class Separation:
         self._root_rounds += 1
         node.round += 1
         return True
+
+    def resume_rounds(self, node: Node) -> bool:
+        """Forget that the bound had stalled. False if the user has set the number of rounds."""
+        self._first_round = node.round
+        for schedule in self._at_root.values():
+            schedule.due = 0
+        return self._fixed_rounds is None
 
     def _ask_at_root(self, callers: list[Caller[Separator]], node: Node, is_pools_turn: bool) -> bool:
         chosen = self._select(node, _ROOT_CUTS) if self._ask(callers, node) or is_pools_turn else set()

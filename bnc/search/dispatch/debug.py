@@ -105,6 +105,11 @@ class CheckedDomain(Domain):
             fault = faults[0] if len(faults) == 1 else None
             raise DebugSolutionError(culprit, fault or "no child holds the debug solution")
 
+    def check_nogoods(self, first: int) -> None:
+        nogoods = map(self.nogoods.atoms_of, range(first, self.nogoods.size[0]))
+        if self._is_needed(self.debug.value) and not all(map(self.debug.broken_change, nogoods)):
+            raise DebugSolutionError("conflict analysis", "a nogood cuts off the debug solution")
+
     def check_cuts(self, culprit: str, output: Sequence[Cut | CutBatch]) -> None:
         if self.debug.is_within(self.global_signed):
             cuts = [cut for item in output for cut in (item if isinstance(item, CutBatch) else [item])]

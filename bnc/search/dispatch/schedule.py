@@ -9,7 +9,7 @@ from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import Effort
 
 #: Work is counted in simplex iterations on a tiny LP. These put a node and propagation on that scale.
-_WORK_PER_NODE, _ENTRIES_PER_WORK = 4, 2000
+_WORK_PER_NODE, ENTRIES_PER_WORK = 4, 500
 
 
 class Backoff:
@@ -46,7 +46,7 @@ class Limits:
 
     @property
     def work_without_nodes(self) -> float:
-        return self._effort.work + self._domain.work / _ENTRIES_PER_WORK + self.other_work
+        return self._effort.work + self._domain.work / ENTRIES_PER_WORK + self.other_work
 
     def reached(self) -> str | None:
         """The status that names the limit, if one is reached."""

@@ -11,6 +11,7 @@ import numpy as np
 from bnc.kernels.jit import undispatched
 from bnc.search.domain import propagation
 from bnc.search.domain.log import ProofLog
+from bnc.search.domain.nogoods import Nogoods
 from bnc.search.domain.propagation import TRAIL, WORK, DomainArrays
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.signed import CHANGE, bounds_of, signed_of
@@ -23,12 +24,17 @@ _decide_all, _undo = undispatched(propagation.decide_all), undispatched(propagat
 class Domain:
     """Signed bounds, and the rows that propagate them. Its checks do nothing without a debug solution."""
 
-    def __init__(self, lower: Floats, upper: Floats, integer: Flags, cost: Floats) -> None:
+    def __init__(self, lower: Floats, upper: Floats, integer: Flags, integral: Flags, cost: Floats) -> None:
         self.log, self.allows_cutoff = ProofLog(), True
-        self.signed = signed_of(lower, upper)
+        self.signed = signed_of(
+            np.where(integral, np.ceil(lower), lower) + 0.0, np.where(integral, np.floor(upper), upper)
+        )
         #: The bounds with an empty trail: they hold for every solution that is still needed.
         self.global_signed = self.signed.copy()
         self.integer, self.integers = integer.copy(), np.flatnonzero(integer)
+        #: With the continuous variables that are whole in the solutions that are needed.
+        self.integral = integral.copy()
+        self.nogoods = Nogoods.of(len(self.signed))
         #: Whose local bounds reach the LP: those that were decided on. Implied ones would only slow it.
         self.enforced = integer.copy()
         #: The rows that branchings have added, for the checks. Only the LP enforces them.
@@ -36,7 +42,7 @@ class Domain:
         support = np.flatnonzero(cost)
         self._objective = Block.of([0, len(support)], support, cost[support], [-math.inf], [0.0])
         self._objective_limit = math.inf
-        self._counters = np.zeros(5, dtype=np.int64)
+        self._counters = np.zeros(WORK + 1, dtype=np.int64)
         self._room = 4 * len(self.signed) + 1000
         self.set_rows(Block.empty())
 
@@ -66,12 +72,13 @@ class Domain:
             queue=np.zeros(count, dtype=np.int32),
             queued=np.zeros(count, dtype=bool),
             signed=self.signed,
-            integer=self.integer,
+            integer=self.integral,
             enforced=self.enforced,
             trail_literals=np.zeros(self._room, dtype=np.int32),
             trail_bounds=np.zeros(self._room),
             trail_reasons=np.zeros(self._room, dtype=np.int32),
             counters=self._counters,
+            nogoods=self.nogoods,
         )
         propagation.measure_rows(self.arrays)
 
@@ -161,6 +168,9 @@ class Domain:
 
     def check_children(self, culprit: str, children: Sequence[tuple[bytes, Block | None, float]]) -> None:
         """One child's changes and rows must hold it, and no such child may have a bound that it beats."""
+
+    def check_nogoods(self, first: int) -> None:
+        """It must not satisfy all atoms of a nogood, from that one on."""
 
     def check_cuts(self, culprit: str, output: Sequence[Any]) -> None:
         """It must satisfy these cuts."""

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.kernels.jit import EPSILON, UNDERFLOW, kernel
+from bnc.search.domain.nogoods import Nogoods, link
 from bnc.search.numerics.signed import literal_upper
 from exactlp.rationals import Flags, Floats, Indices
 
 #: Positions in `counters`.
-TRAIL, QUEUE_START, QUEUED, FAILED_ROW, WORK = range(5)
-#: The reason of a change that no row explains.
-DECIDED = -1
+TRAIL, WATCHED, QUEUE_START, QUEUED, FAILED_ROW, WORK = range(6)
+#: The reason of a change is a row's position, or else one of these. Further nogoods count downward.
+DECIDED, FIRST_NOGOOD = -1, -2
 #: Bounds past this size are not deduced, and count as infinite in the rough activities.
 HUGE = 1e14
 #: The most matrix entries that one call of `fix_in_order` reads.
@@ -49,6 +50,7 @@ class DomainArrays(NamedTuple):
     trail_bounds: Floats  # as they were before the change
     trail_reasons: Indices
     counters: Indices
+    nogoods: Nogoods
 
 
 @kernel
@@ -162,12 +164,49 @@ def _visit(domain: DomainArrays, row: int, room: int) -> bool:
 
 
 @kernel
+def _visit_watches(domain: DomainArrays, literal: int, room: int) -> bool:
+    """The literal's bound has risen. False if all atoms of a nogood hold now."""
+    nogoods, signed, holds = domain.nogoods, domain.signed, False
+    literals, bounds = nogoods.literals, nogoods.bounds
+    following, nogoods.first_watch[literal] = np.int64(nogoods.first_watch[literal]), -1
+    while following >= 0:
+        watch, following = following, np.int64(nogoods.next_watch[following])
+        row, side = watch >> 1, watch & 1
+        start, end = np.int64(nogoods.starts[row]), np.int64(nogoods.starts[row + 1])
+        mine, other, bound = start + side, np.int64(literals[start + 1 - side]), bounds[start + 1 - side]
+        domain.counters[WORK] += 4
+        if not holds and signed[literal] >= bounds[mine] and literal_upper(signed, other) >= bound:
+            k = start + 2
+            while k < end and signed[literals[k]] >= bounds[k]:
+                k += 1
+            domain.counters[WORK] += k - start
+            if k < end:
+                literals[mine], literals[k] = literals[k], literal
+                bounds[mine], bounds[k] = bounds[k], bounds[mine]
+            elif domain.counters[TRAIL] < room and not raise_bound(
+                domain, other ^ 1, 1 - bound, FIRST_NOGOOD - row
+            ):
+                domain.counters[FAILED_ROW], holds = FIRST_NOGOOD - row, True
+        link(nogoods, watch)
+    return not holds
+
+
+@kernel
 def propagate(domain: DomainArrays) -> bool:
     """Visit the queued rows. Bounds can creep for ever, so one call makes a limited number of changes."""
     room = min(
         domain.counters[TRAIL] + len(domain.signed) + 200, len(domain.trail_literals) - len(domain.signed)
     )
-    while domain.counters[QUEUED]:
+    while True:
+        while domain.nogoods.size[0] and domain.counters[WATCHED] < domain.counters[TRAIL]:
+            domain.counters[WATCHED] += 1
+            if not _visit_watches(
+                domain, np.int64(domain.trail_literals[domain.counters[WATCHED] - 1]), room
+            ):
+                clear_queue(domain)
+                return False
+        if not domain.counters[QUEUED]:
+            return True
         row = np.int64(domain.queue[domain.counters[QUEUE_START]])
         domain.counters[QUEUE_START] = (domain.counters[QUEUE_START] + 1) % len(domain.queue)
         domain.counters[QUEUED] -= 1
@@ -176,13 +215,12 @@ def propagate(domain: DomainArrays) -> bool:
             domain.counters[FAILED_ROW] = row
             clear_queue(domain)
             return False
-    return True
 
 
 @kernel
 def decide(domain: DomainArrays, literal: int, low: float) -> bool:
     """Raise one literal's lower bound, and propagate."""
-    domain.counters[FAILED_ROW] = DECIDED
+    domain.counters[FAILED_ROW], domain.counters[WATCHED] = DECIDED, domain.counters[TRAIL]
     if raise_bound(domain, literal, low, np.int64(DECIDED)):
         return propagate(domain)
     clear_queue(domain)
@@ -192,7 +230,7 @@ def decide(domain: DomainArrays, literal: int, low: float) -> bool:
 @kernel
 def decide_all(domain: DomainArrays, changes: Floats) -> bool:
     """Make bound changes, and propagate. Later ones go first: on a path they are the tighter."""
-    domain.counters[FAILED_ROW] = DECIDED
+    domain.counters[FAILED_ROW], domain.counters[WATCHED] = DECIDED, domain.counters[TRAIL]
     for pair in range(len(changes) - 2, -1, -2):
         domain.enforced[np.int64(changes[pair]) >> 1] = True
         if not raise_bound(domain, np.int64(changes[pair]), changes[pair + 1], np.int64(DECIDED)):

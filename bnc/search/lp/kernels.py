@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.kernels import add_down
 from bnc.kernels.jit import kernel
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.dual_bound import Workspace, dual_bound
@@ -24,6 +25,7 @@ class LpArrays(NamedTuple):
     scales: Floats  # HiGHS's rows are these multiples of `rows`
     last_used: Indices  # the last solve in which each row had a multiplier
     cost: Floats
+    constant: float  # of the scaled objective
     zero_cost: Floats
     conversion: Floats
     space: Workspace
@@ -70,7 +72,11 @@ def changed_bounds(lp: LpArrays, signed: Floats) -> int:
 def bound_within(lp: LpArrays, multipliers: Floats, signed: Floats, from_ray: bool) -> tuple[float, float]:
     """The approximate and the safe bound on the scaled objective. Reduced costs are left in `lp.space`."""
     cost = lp.zero_cost if from_ray else lp.cost
-    return dual_bound(lp.rows, lp.guide_lower, lp.guide_upper, multipliers, cost, signed, lp.space)
+    approximate, safe = dual_bound(
+        lp.rows, lp.guide_lower, lp.guide_upper, multipliers, cost, signed, lp.space
+    )
+    constant = 0.0 if from_ray else lp.constant
+    return add_down(approximate, constant), add_down(safe, constant)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The LP relaxation: HiGHS holds a scaled copy without the fixed columns, and is never believed.
+"""The LP relaxation: HiGHS holds a scaled copy without fixed or replaced columns, and is never believed.
 
 Every bound is recomputed from HiGHS's multipliers on the rows kept here.
 """
@@ -20,12 +20,15 @@ from bnc.search.numerics.block import Block
 from bnc.search.numerics.dual_bound import Workspace
 from bnc.search.numerics.objective import Objective
 from bnc.search.numerics.spans import rows_with
+from bnc.search.presolve.formulation import Formulation
+from bnc.search.presolve.substitution import Substitutions
 from exactlp import Deadline
-from exactlp.highs import Backend, Outcome
+from exactlp.highs import BASIC, Backend, Outcome
 from exactlp.rationals import Flags, Floats, Indices
 
-#: The origin of a row that restates the model, and of one from a branching. A cut's numbers its plug-in.
-FROM_MODEL, FROM_BRANCHING = -1, -2
+#: The origin of a row that restates the model, one from a branching, and a replaced variable's bounds.
+#: A cut's origin numbers its plug-in.
+FROM_MODEL, FROM_BRANCHING, FROM_BOUNDS = -1, -2, -3
 # A solve's fixed cost, counted in simplex iterations.
 _CALL_COST = 8
 #: See `_tilts`. More would cost the bound its sharpness, and less would drown in rounding errors.
@@ -75,10 +78,14 @@ class LinearRelaxation:
         self._may_tilt = np.ones(self._columns, dtype=bool)
         #: The last solve's bounds on the scaled objective (approximate, safe), for fixing by reduced costs.
         self.scaled_bounds = (-math.inf, -math.inf)
-        self._hold(Block.empty())
+        self._hold(Block.empty(), Substitutions.none(objective.cost))
 
-    def _hold(self, rows: Block) -> None:
-        self.rows, self.from_model = rows, rows.size
+    def _hold(self, rows: Block, substitutions: Substitutions) -> None:
+        self.rows, self.from_model, self.substitutions = rows, rows.size, substitutions
+        replaced = substitutions.variables
+        self._replaced_continuous, self._bounds_as_rows = replaced[~self._domain.integer[replaced]], b""
+        #: The integer variables to branch on.
+        self.integers = np.setdiff1d(self._domain.integers, replaced)
         self.origins: Indices = np.full(rows.size, FROM_MODEL, dtype=np.int32)
         self.local: Flags = np.zeros(rows.size, dtype=bool)
         self.has_local = False
@@ -91,18 +98,19 @@ class LinearRelaxation:
     def num_cuts(self) -> int:
         return self.rows.size - self.from_model
 
-    def load(self, rows: Block, guide: Block) -> None:
-        """Start anew on these rows, without the columns that are globally fixed."""
-        self._hold(rows)
+    def load(self, formulation: Formulation) -> None:
+        """Start anew on its rows, without the columns that are globally fixed."""
+        rows, guide, substitutions = formulation.rows, formulation.guide, formulation.substitutions
+        self._hold(rows, substitutions)
         if self._backend is None:
             return
-        domain, objective = self._domain, self._objective
+        domain, costs = self._domain, substitutions.cost
         lower, upper = domain.global_bounds()
-        self.is_active: Flags = lower < upper
+        self.is_active: Flags = (lower < upper) & ~substitutions.is_replaced
         self.active: Indices = np.flatnonzero(self.is_active).astype(np.int32)
         self._position = (np.cumsum(self.is_active) - 1).astype(np.int32)
-        self._fixed = np.where(self.is_active, 0.0, lower)
-        self._fixed_objective = float(objective.cost @ self._fixed)
+        self._fixed = np.where(lower < upper, 0.0, lower)
+        self._fixed_objective = float(costs @ self._fixed) + substitutions.constant
         self._held = domain.global_signed.copy()
         count = len(self.active)
         self._changed = (np.empty(count, dtype=np.int32), np.empty(count), np.empty(count))
@@ -114,8 +122,8 @@ class LinearRelaxation:
         held, self._scales = self._for_highs(guide)
         matrix = sparse.csr_array((held.data, held.indices, held.indptr), shape=(rows.size, count))
         lower, upper = lower[self.active], upper[self.active]
-        self._tilts = _tilts(objective.cost[self.active], lower, upper) * self._may_tilt[self.active]
-        cost = objective.cost[self.active] + self._tilts
+        self._tilts = _tilts(costs[self.active], lower, upper) * self._may_tilt[self.active]
+        cost = costs[self.active] + self._tilts
         self._lp = self._backend(cost, matrix, held.lower, held.upper, lower, upper)
         self._index_rows()
 
@@ -131,24 +139,31 @@ class LinearRelaxation:
 
     def _index_rows(self) -> None:
         self._iteration_cost = 1 + (len(self.rows.data) / 10 + self.rows.size + len(self.active) / 4) / 200
-        self.arrays = kernels.LpArrays(
-            *(self.rows, self._guide_lower, self._guide_upper, self._scales, self._last_used),
-            *(self._objective.cost, self._zero_cost, self._objective.conversion, self.space),
-            *(self.active, self._domain.enforced, self._domain.global_signed, self._held),
-            changed=self._changed,
-        )
+        parts: list[Any] = [self.rows, self._guide_lower, self._guide_upper, self._scales, self._last_used]
+        parts += [self.substitutions.cost, float(self.substitutions.constant), self._zero_cost]
+        parts += [self._objective.conversion, self.space, self.active, self._domain.enforced]
+        parts += [self._domain.global_signed, self._held, self._changed]
+        self.arrays = kernels.LpArrays(*parts)
 
     def view(self) -> Rows:
         if self._view is None:
-            self._view = self.rows.view(self._columns, self.from_model, self.local)
+            equations = self.substitutions.definitions
+            rows, local = self.every_row(), np.append(self.local, np.zeros(equations.size, dtype=bool))
+            self._view = rows.view(self._columns, self.from_model, local, equations.size)
         return self._view
 
+    def every_row(self) -> Block:
+        """With the replaced variables' equations at the end."""
+        equations = self.substitutions.definitions
+        return Block.stack([self.rows, equations]) if equations.size else self.rows
+
     def add(self, cuts: Block, origins: Indices, local: Flags) -> None:
-        held, scales = self._for_highs(cuts)
+        cuts, guide = self.substitutions.apply(cuts, self._domain.global_signed)
+        held, scales = self._for_highs(guide)
         self._lp.add_rows(*held)
         self.rows = Block.stack([self.rows, cuts])
-        self._guide_lower = np.concatenate([self._guide_lower, cuts.lower])
-        self._guide_upper = np.concatenate([self._guide_upper, cuts.upper])
+        self._guide_lower = np.concatenate([self._guide_lower, guide.lower])
+        self._guide_upper = np.concatenate([self._guide_upper, guide.upper])
         self._scales = np.concatenate([self._scales, scales])
         self.origins = np.concatenate([self.origins, origins])
         self.local = np.concatenate([self.local, local])
@@ -161,6 +176,22 @@ class LinearRelaxation:
         new = rows.take(np.arange(np.count_nonzero(self.origins == FROM_BRANCHING), rows.size))
         if new.size and self.is_used:
             self.add(new, np.full(new.size, FROM_BRANCHING, dtype=np.int32), np.ones(new.size, dtype=bool))
+
+    def _enforce_replaced_bounds(self) -> None:
+        """Where a plug-in has bounded a continuous variable that the LP lacks, that is a local row."""
+        domain = self._domain
+        columns = self._replaced_continuous[domain.enforced[self._replaced_continuous]]
+        bounds = domain.signed.reshape(-1, 2)[columns]
+        is_tighter = (bounds > domain.global_signed.reshape(-1, 2)[columns]).any(axis=1)
+        columns, (lower, upper) = columns[is_tighter], bounds[is_tighter].T
+        wanted, is_held = columns.tobytes() + lower.tobytes() + upper.tobytes(), self.origins == FROM_BOUNDS
+        if wanted != (self._bounds_as_rows if is_held.any() else b""):
+            if is_held.any():
+                self.remove(is_held)
+            if count := len(columns):
+                rows = Block.of(np.arange(count + 1), columns, np.ones(count), lower, -upper)
+                self.add(rows, np.full(count, FROM_BOUNDS, dtype=np.int32), np.ones(count, dtype=bool))
+            self._bounds_as_rows = wanted
 
     def remove(self, gone: Flags) -> None:
         self._lp.delete_rows(np.flatnonzero(gone).astype(np.int32))
@@ -187,6 +218,10 @@ class LinearRelaxation:
     def solve(self, cutoff: float = math.inf, iteration_limit: int | None = None) -> Solved:
         """Solve within the domain's bounds. HiGHS may stop once the value is past `cutoff`."""
         lp, effort, signed = self._lp, self.effort, self._domain.signed
+        if len(self._replaced_continuous) and np.count_nonzero(
+            self._domain.enforced[self._replaced_continuous]
+        ):
+            self._enforce_replaced_bounds()
         count, scaled = _changed_bounds(self.arrays, signed), self._objective.scaled_near(cutoff)
         started = time.perf_counter()
         if count:
@@ -221,7 +256,7 @@ class LinearRelaxation:
         Where none of them is tilted any more, all columns.
         """
         rows, owners = self.rows, self.rows.entry_rows()
-        reduced = self._objective.cost - np.bincount(
+        reduced = self.substitutions.cost - np.bincount(
             rows.indices, rows.data * self.multipliers[owners], self._columns
         )
         lower, upper = self._domain.bounds()
@@ -235,7 +270,7 @@ class LinearRelaxation:
         if not self._tilts[is_level].any():
             return False
         self._may_tilt, self._tilts[is_level] = self._may_tilt & ~columns, 0.0
-        self._lp.set_costs(self._objective.cost[self.active] + self._tilts)
+        self._lp.set_costs(self.substitutions.cost[self.active] + self._tilts)
         return True
 
     def global_bounds(self, from_ray: bool) -> tuple[float, float]:
@@ -252,6 +287,8 @@ class LinearRelaxation:
         fits = len(values) == len(self.active) and _scatter(
             values, self.active, domain.integer, domain.signed, x
         )
+        if fits and self.substitutions.levels:
+            self.substitutions.complete(x, domain.integer, domain.signed)
         return x if fits else None
 
     def scaled_objective(self) -> float:
@@ -281,16 +318,16 @@ class LinearRelaxation:
 
     def tableau_multipliers(self, position: int) -> Floats | None:
         row = self._lp.basis_inverse_row(position)
-        return None if row is None else row * self._scales
+        return None if row is None else np.append(row * self._scales, np.zeros(len(self.substitutions.duals)))
 
     def statuses(self) -> tuple[Indices, Indices] | None:
-        """The basis over all of the user's variables, as `exactlp.solve` takes it."""
+        """The basis over all of the user's variables and `every_row`, as `exactlp.solve` takes it."""
         held = None if self._lp is None else self._lp.statuses()
         if held is None or len(held[0]) != len(self.active) or len(held[1]) != self.rows.size:
             return None
         columns = np.zeros(self._columns, dtype=np.int8)
-        columns[self.active] = held[0]
-        return columns, held[1]
+        columns[self.active], columns[self.substitutions.variables] = held[0], BASIC
+        return columns, np.append(held[1], np.zeros(len(self.substitutions.duals), dtype=np.int8))
 
     def set_statuses(self, columns: Indices, rows: Indices) -> None:
         self._lp.set_statuses(columns[self.active], rows)

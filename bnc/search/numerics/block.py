@@ -72,12 +72,14 @@ class Block(NamedTuple):
             (self.size, columns), self.entry_rows(), self.indices, Rationals(self.data)
         )
 
-    def view(self, columns: int, from_model: int = 0, local: Flags | None = None) -> Rows:
+    def view(
+        self, columns: int, from_model: int = 0, local: Flags | None = None, definitions: int = 0
+    ) -> Rows:
         """The read-only form that plug-ins see."""
         flags = np.zeros(self.size, dtype=bool) if local is None else local.view()
         arrays: list[Any] = [array.view() for array in self]
         indptr, indices, data, lower, upper = arrays
-        return Rows(indptr, indices, data, lower, upper, flags, from_model, columns)
+        return Rows(indptr, indices, data, lower, upper, flags, from_model, columns, definitions)
 
 
 @allocating_kernel

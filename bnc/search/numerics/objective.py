@@ -64,16 +64,18 @@ class Objective:
             if self._excess != math.inf:
                 self._excess *= mpq(2) ** exponent
 
-    def find_lattice(self, integral: Flags, lower: Floats, upper: Floats) -> None:
-        """`integral` flags variables that are whole numbers in every solution within the bounds."""
-        fixed = (lower == upper)[self._support]
+    def find_lattice(self, integral: Flags, units: dict[int, Rational], lower: Floats, upper: Floats) -> None:
+        """In the solutions that are needed, the `integral` variables are whole, and others have `units`."""
+        fixed, integral = (lower == upper)[self._support], integral.copy()
+        integral[list(units)] = True
         if not (fixed | integral[self._support]).all():
             return
         base, numerator, denominator = self._offset, mpz(0), mpz(1)
-        for term, is_fixed, at in zip(
-            self._terms, fixed.tolist(), lower[self._support].tolist(), strict=True
+        for column, term, is_fixed, at in zip(
+            self._support.tolist(), self._terms, fixed.tolist(), lower[self._support].tolist(), strict=True
         ):
             if not is_fixed:
+                term *= units.get(column, 1)
                 numerator, denominator = gcd(numerator, term.numerator), lcm(denominator, term.denominator)
             elif at:
                 base += term * mpq(at)

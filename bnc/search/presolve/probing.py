@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bnc.kernels import add_down
 from bnc.kernels.jit import kernel
 from bnc.search.domain.domain import Domain
-from bnc.search.domain.propagation import TRAIL, WORK, DomainArrays, decide, undo
+from bnc.search.domain.propagation import HUGE, TRAIL, WORK, DomainArrays, decide, undo
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.signed import lower_bound
 from exactlp import Deadline
@@ -19,21 +20,29 @@ _MAX_IMPLICATIONS = 100_000
 _WORK_PER_CALL = 3_000_000
 
 
-def probe(domain: Domain, deadline: Deadline, work: int) -> Block | None:
-    """Tighten the global bounds, and return the implications as rows. None if no solution is left."""
+class Probed(NamedTuple):
+    """Rows of two variables. An equation says that a binary's value fixes another variable either way."""
+
+    implications: Block
+    equations: Block
+
+
+def probe(domain: Domain, is_replaced: Flags, deadline: Deadline, work: int) -> Probed | None:
+    """Tightens the global bounds too. None if no solution is left."""
     signed, arrays = domain.signed, domain.arrays
-    binaries = np.flatnonzero(domain.integer & (signed[0::2] == 0) & (signed[1::2] == -1))
+    binaries = np.flatnonzero(domain.integer & ~is_replaced & (signed[0::2] == 0) & (signed[1::2] == -1))
     uses = np.diff(arrays.use_indptr[::2])
     order = binaries[np.argsort(-uses[binaries], kind="stable")]
     found = np.empty((_MAX_IMPLICATIONS, 3))
     tally = np.zeros(3, dtype=np.int64)  # variables probed, implications, bounds tightened
-    scratch = np.full(len(signed), -math.inf), np.empty(len(arrays.trail_literals), dtype=np.int64)
+    scratch = np.full((2, len(signed)), -math.inf), np.empty(len(arrays.trail_literals), dtype=np.int64)
+    ties = np.full((len(domain.integer), 3), -1.0)
     direct = np.zeros(len(arrays.limits), dtype=bool)
     end = domain.work + work
     while tally[0] < len(order) and domain.work < end and not deadline.expired():
         before = tally[2]
         if not _probe_some(
-            arrays, order, *scratch, direct, found, tally, min(end, domain.work + _WORK_PER_CALL)
+            arrays, order, *scratch, direct, found, ties, tally, min(end, domain.work + _WORK_PER_CALL)
         ):
             return None
         domain.commit()
@@ -43,20 +52,34 @@ def probe(domain: Domain, deadline: Deadline, work: int) -> Block | None:
     rows = Block.of(2 * np.arange(count + 1), blank, blank, np.zeros(count), np.full(count, math.inf))
     useful = np.zeros(count, dtype=bool)
     _as_rows(found, domain.signed, rows, useful)
-    return rows.take(useful)
+    return Probed(rows.take(useful), _as_equations(ties, is_replaced))
+
+
+def _as_equations(ties: Floats, is_replaced: Flags) -> Block:
+    """A variable's tie is a binary, and its own values where that is 0 and where it is 1."""
+    variables = np.flatnonzero((ties[:, 0] >= 0) & ~is_replaced)
+    off, on = ties[variables, 1:].T
+    is_exact = (off == 0) | (on == 0) | ((off == np.rint(off)) & (on == np.rint(on)))
+    variables = variables[is_exact & (np.maximum(np.abs(off), np.abs(on)) < HUGE)]
+    binaries, off, on = ties[variables].T
+    indices, data = np.column_stack([variables, binaries]), np.column_stack([np.ones(len(on)), off - on])
+    return Block.of(2 * np.arange(len(variables) + 1), indices.ravel(), data.ravel(), off, off)
 
 
 @kernel
 def _probe_some(
     domain: DomainArrays,
     order: Indices,
-    other_way: Floats,
+    sides: Floats,
     touched: Indices,
     direct: Flags,
     found: Floats,
+    ties: Floats,
     tally: Indices,
     work_limit: int,
 ) -> bool:
+    """For the `touched` literals, `sides` holds their bounds at the binary's 1, and their values if fixed."""
+    other_way, values = sides[0], sides[1]
     while tally[0] < len(order) and domain.counters[WORK] < work_limit:
         column = order[tally[0]]
         tally[0] += 1
@@ -71,12 +94,20 @@ def _probe_some(
                 break
             _record(domain, literal, direct, found, tally)
             if literal & 1:
-                for k in range(count):
-                    other_way[touched[k]] = min(other_way[touched[k]], domain.signed[touched[k]])
+                for other in touched[:count]:
+                    low, sign = domain.signed[other], -1.0 if other & 1 else 1.0
+                    if low == -domain.signed[other ^ 1] and low < values[other] and ties[column, 0] < 0:
+                        ties[other >> 1, 0] = column
+                        ties[other >> 1, 1], ties[other >> 1, 2] = (
+                            sign * low + 0.0,
+                            sign * values[other] + 0.0,
+                        )
+                    other_way[other] = min(other_way[other], low)
             else:
                 for position in range(1, domain.counters[TRAIL]):
-                    touched[count] = domain.trail_literals[position]
-                    other_way[touched[count]] = domain.signed[touched[count]]
+                    other = touched[count] = domain.trail_literals[position]
+                    other_way[other] = low = domain.signed[other]
+                    values[other] = low if low == -domain.signed[other ^ 1] else -math.inf
                     count += 1
             undo(domain, 0)
         if failed >= 0:

@@ -18,7 +18,8 @@ from bnc.search.primal.incumbents import Incumbents
 
 #: The part of the LP work that each heuristic may use while it finds nothing, and if it always succeeds.
 _SHARE, _SHARE_ON_SUCCESS = 0.04, 0.2
-#: While the bound stays the root's, the search lacks a solution and not a proof, so the share grows.
+#: While the bound stays the root's, the search lacks a solution and not a proof, so the share grows by this
+#: factor, less one for each failure in a row.
 _STUCK_FACTOR = 8
 #: Each failure lengthens the wait by this factor: more finds solutions later, and less costs more calls.
 _WAIT_GROWTH = 1.5
@@ -29,6 +30,7 @@ class _Entry:
     caller: Caller[Heuristic]
     schedule: Backoff
     work: float = 0.0
+    failures: int = 0
 
 
 class Heuristics:
@@ -62,7 +64,8 @@ class Heuristics:
         statistics = entry.caller.statistics
         share = _SHARE + (_SHARE_ON_SUCCESS - _SHARE) * statistics.solutions / (1 + statistics.calls)
         is_stuck = node.has_point and math.isclose(node.bound, self._root_bound, rel_tol=1e-7, abs_tol=1e-7)
-        is_affordable = entry.work <= share * (_STUCK_FACTOR if is_stuck else 1) * self._effort.work
+        share *= max(1, _STUCK_FACTOR - entry.failures) if is_stuck else 1
+        is_affordable = entry.work <= share * self._effort.work
         success = is_affordable and self._ask(entry, node)
         entry.schedule.record(node.number, success, patient=is_stuck and entry.work > 0)
 
@@ -79,4 +82,5 @@ class Heuristics:
                     break
         statistics.seconds -= checker.seconds - checker_seconds
         entry.work += self._effort.work - work
+        entry.failures = 0 if statistics.solutions > found else entry.failures + (self._effort.work > work)
         return statistics.solutions > found

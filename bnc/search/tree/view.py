@@ -25,7 +25,7 @@ from exactlp.highs import Outcome
 from exactlp.rationals import Flags, Floats, Indices
 
 
-def _frozen(array: Floats) -> Floats:
+def _frozen(array: Any) -> Any:
     view = array.view()
     view.flags.writeable = False
     return view
@@ -104,6 +104,10 @@ class SearchNode(Node):
         return self._lp.view()
 
     @property
+    def integral(self) -> Flags:
+        return _frozen(self._domain.integral)
+
+    @property
     def implications(self) -> Rows | None:
         return self.implied_rows
 
@@ -123,7 +127,8 @@ class SearchNode(Node):
     def duals(self) -> Floats | None:
         if self._solved is None or self._solved[1] is not self._lp.version:
             return None
-        return _frozen(self._solved[0] * (self._primal.objective.sign * self._primal.objective.unit))
+        duals = np.append(self._solved[0], self._lp.substitutions.duals)
+        return _frozen(duals * (self._primal.objective.sign * self._primal.objective.unit))
 
     def _basis_positions(self) -> Indices | None:
         """None also once a probe has moved the LP away from `x`."""

@@ -1,0 +1,226 @@
+"""Presolve's reductions and conflict analysis: each against enumeration, and on a model where it must act."""
+
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import bnc
+from bnc.search.bounding import rapid_learning
+from tests.bnc.search.models import plugin
+from tests.bnc.search.oracle import INF, Program, assert_right
+
+REDUCTIONS = ["substitution", "parallel-rows", "implied-integers", "probing", "dual-fixing", "parity"]
+
+
+class Structured(Program):
+    """A random program with the rows that presolve looks for: short equations, twins, and switches."""
+
+    def __init__(self, seed):
+        r = random.Random(seed)
+        integers, reals = r.randint(2, 6), r.choice([0, 1, 2, 3])
+        size, self.maximize, self.offset = integers + reals, r.random() < 0.5, 0
+        self.integer = [True] * integers + [False] * reals
+        self.ranges = [range(*r.choice([(0, 2), (0, 2), (0, 2), (-1, 2), (0, 4)])) for _ in range(integers)]
+        self.lower = [v[0] for v in self.ranges] + [r.choice([0, 0, -INF, -1]) for _ in range(reals)]
+        self.upper = [v[-1] for v in self.ranges] + [r.choice([INF, 3, Fraction(7, 2)]) for _ in range(reals)]
+        inside = [r.choice(v) for v in self.ranges] + [Fraction(r.randint(0, 6), 2) for _ in range(reals)]
+        odd = [Fraction(1, 3), Fraction(r.random()), Fraction(-7, 10)]
+        self.cost, self.rows = [r.choice([0, 1, -1, 2, -3, 5, *odd[: seed % 4]]) for _ in range(size)], []
+        for _ in range(r.randint(2, 5 - reals // 3)):
+            support = r.sample(range(size), min(size, r.choice([2, 2, 3, 3, 4, 6])))
+            numbers = [1, 1, -1, -1, 2, -2, 3, -5, *odd[: seed % 4 * (r.random() < 0.3)]]
+            row = [r.choice(numbers) if j in support else 0 for j in range(size)]
+            if self.rows and r.random() < 0.15:
+                factor = r.choice([1, -1, 2, -3])
+                row = [factor * a for a in r.choice(self.rows)[0]]
+            at, slack = sum(a * x for a, x in zip(row, inside, strict=True)), r.choice([0, 0, 1, 2, -1])
+            sides = [(at, at), (at, at), (-INF, at + slack), (at - slack, INF), (at - 1, at + slack)]
+            self.rows.append((row, *r.choice(sides)))
+
+
+def splitter(node):
+    """Halves a continuous variable twice, which must hold in the LP even if presolve has replaced it."""
+    for j in np.flatnonzero(~node.model.integer)[-1:] if node.depth < 2 else ():
+        if node.lower[j] + 0.25 < (at := np.floor(4 * node.x[j]) / 4 - 0.25) < node.upper[j]:
+            return [bnc.Child([bnc.Tighten(int(j), upper=at)]), bnc.Child([bnc.Tighten(int(j), lower=at)])]
+    return None
+
+
+def check_view(node):
+    """The rows hold at the point, and the duals give its reduced costs, in the user's variables."""
+    rows, x = node.rows, np.asarray(node.x)
+    assert (rows.lower - 1e-5 <= rows.matrix @ x).all() and (rows.matrix @ x <= rows.upper + 1e-5).all()
+    if node.duals is not None and node.basic is not None:
+        assert node.reduced_costs[node.basic] == pytest.approx(0, abs=1e-6)
+
+
+def solve_one_way(seed):
+    """With one reduction alone, or with all and some plug-in."""
+    program, way = Structured(seed), seed % (len(REDUCTIONS) + 7) - len(REDUCTIONS)
+    r = random.Random(-seed)
+    settings = {"gap": 0, "exact": r.random() < 0.3, "heuristics": r.random() < 0.5}
+    if way < 0:
+        settings["without"] = [name for name in REDUCTIONS if name != REDUCTIONS[way]]
+    elif way == 0:
+        settings |= {"plugins": [plugin(bnc.BranchingRule, "branch", splitter)], "separators": [check_view]}
+    elif way in (1, 2):
+        row, low, high = program.rows[-1]
+        cut = bnc.Cut(range(len(row)), row, lower=low, upper=high)
+        if way == 2:  # a cut that the model implies
+            return program, bnc.solve(program.model(), separators=[lambda _: cut], **settings)
+        program.rows.pop()
+        model = program.model()
+        program.rows.append((row, low, high))
+        return program, bnc.solve(
+            model, plugins=[plugin(bnc.LazyConstraint, "check", lambda _: cut)], **settings
+        )
+    elif way == 3 and (best := bnc.solve(program.model(), presolve=False).values):
+        settings["debug_solution"] = best
+    return program, bnc.solve(program.model(), **settings)
+
+
+@pytest.mark.parametrize("first", [0, 130])
+def test_reductions_agree_with_enumeration(first):
+    for seed in range(first, first + 130):
+        assert_right(*solve_one_way(seed))
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("first", range(1000, 101_000, 5000))
+def test_reductions_agree_with_enumeration_at_length(first):
+    for seed in range(first, first + 5000):
+        assert_right(*solve_one_way(seed))
+
+
+def with_triangle(rows, low, high, cost, **keywords):
+    """The first three variables form an odd cycle, which keeps the root fractional."""
+    cycle = [[*pair, *[0] * (len(cost) - 3)] for pair in ([1, 1, 0], [0, 1, 1], [1, 0, 1])]
+    return bnc.Model(cost, cycle + rows, [-INF] * 3 + low, [1] * 3 + high, maximize=True, **keywords)
+
+
+def at_root(model, read, without):
+    seen = []
+    bnc.solve(model, separators=[lambda node: seen.append(read(node))], heuristics=False, without=without)
+    return seen[0]
+
+
+def columns_in_lp(node):
+    return sorted(set(node.rows.indices[: node.rows.indptr[node.rows.from_model]].tolist()))
+
+
+def test_equations_take_variables_out_of_the_lp():
+    # An integer copy, a free sum, and two flows that a binary switches on together.
+    rows = [[1, 0, 0, -1, 0, 0, 0], [0, 2, 3, 0, -1, 0, 0], [0, 0, 0, 1, 1, 1, 0], [0, 0, -2, 0, 0, 1, 1]]
+    bounds = {
+        "lower": [0, 0, 0, 0, -INF, 0, 0],
+        "upper": [1, 1, 1, 1, INF, 1, 1],
+        "integer": [1] * 4 + [0] * 3,
+    }
+    model = with_triangle(rows, [0, 0, -INF, 0], [0, 0, 4, 0], [40, 50, 60, 1, 1, 1, 2], **bounds)
+    assert len(at_root(model, columns_in_lp, ())) == 3
+    assert len(at_root(model, columns_in_lp, "substitution")) == 7
+    assert at_root(model, lambda node: model.matrix @ node.x, ())[[3, 4, 6]] == pytest.approx(0)
+
+
+def test_a_bound_on_a_replaced_variable_reaches_the_lp():
+    bounds = {"lower": [0, 0, 0, -INF], "upper": [1, 1, 1, INF], "integer": [1, 1, 1, 0]}
+    model = with_triangle([[1, 1, 1, -1]], [0], [0], [4, 5, 6, 0], **bounds)
+
+    def look(node):
+        with node.probe() as probe:
+            assert probe.tighten(3, upper=1.25)
+            narrowed = probe.solve()[:3].sum()
+            probe.undo()
+            return columns_in_lp(node), narrowed, probe.solve()[3]
+
+    assert at_root(model, look, "implied-integers") == ([0, 1, 2], pytest.approx(1.25), pytest.approx(1.5))
+
+
+def test_parallel_rows_become_one():
+    rows = [[1, 2, 3, 4.5], [-2, -4, -6, -9]]
+    model = with_triangle(rows, [-INF, -INF], [4.25, -3.25], [4, 5, 6, 1], upper=1, integer=[1, 1, 1, 0])
+    counts = [at_root(model, lambda node: node.rows.from_model, without) for without in ((), "parallel-rows")]
+    assert counts == [4, 5]
+
+
+def test_a_makespan_is_found_to_be_whole():
+    jobs, builder = [3, 5, 7, 4, 6, 9, 8, 2, 6, 3], bnc.ModelBuilder()
+    x, makespan = builder.array("x", (3, 10), upper=1, integer=True), builder.variable("makespan")
+    builder.add(x.sum(axis=0) == 1)
+    builder.add(x @ np.array(jobs) <= makespan)
+    builder.minimize(makespan)
+    found, plain = (bnc.solve(builder.build(), node_limit=300, without=w) for w in ((), "implied-integers"))
+    assert (found.status, found.objective) == ("optimal", 18)
+    assert plain.nodes > 3 * found.nodes
+
+
+def parities(size, seed):
+    """Lights Out on a square: propagation fails often, and the LP says little."""
+    rng, cells = np.random.default_rng(seed), np.arange(size * size)
+    distance = np.abs(cells[:, None] // size - cells // size) + np.abs(cells[:, None] % size - cells % size)
+    presses, toggles = rng.integers(0, 2, len(cells)), (distance <= 1).astype(int)
+    lit, upper = toggles @ presses % 2, [1] * len(cells) + [2] * len(cells)
+    matrix = np.hstack([toggles, -2 * np.eye(len(cells))])
+    return bnc.Model(
+        [1] * len(cells) + [0] * len(cells), matrix, lit, lit, upper=upper, integer=True
+    ), presses
+
+
+def test_conflict_analysis_shrinks_the_tree_and_keeps_the_only_solution():
+    nodes = {(): 0, ("conflict-analysis",): 0}
+    for seed in range(2):
+        model, presses = parities(7, seed)  # on this square, each pattern has one solution
+        for without in nodes:
+            result = bnc.solve(model, separators=[], heuristics=False, without=[*without, "parity"])
+            assert result.x[:49].tolist() == presses.tolist()
+            nodes[without] += result.nodes
+        bnc.solve(model, separators=[], heuristics=False, without="parity", debug_solution=result.values)
+    assert nodes[()] < 0.8 * nodes["conflict-analysis",]
+
+
+def test_parities_solve_lights_out_in_presolve():
+    model, presses = parities(7, 0)
+    result = bnc.solve(model, separators=[], heuristics=False)
+    assert result.x[:49].tolist() == presses.tolist()
+    assert result.nodes <= 1
+
+
+@pytest.fixture
+def eager_learning(monkeypatch):
+    """Rapid learning takes a long turn at once, also on a tiny model."""
+    monkeypatch.setattr(rapid_learning, "_LEAST_TURN", 1)
+    for share in ("_SHARE_UNSOLVED", "_SHARE"):
+        monkeypatch.setattr(rapid_learning, share, 50)
+
+
+def test_rapid_learning_finds_a_solution_that_the_lp_gives_no_hint_of(eager_learning):
+    model, presses = parities(7, 1)
+    found = bnc.solve(model, separators=[], without="parity")
+    assert found.x[:49].tolist() == presses.tolist()
+    assert 3 * found.nodes < bnc.solve(model, separators=[], without="parity,rapid-learning").nodes
+    bnc.solve(model, separators=[], without="parity", debug_solution=found.values)
+
+
+def test_rapid_learning_agrees_with_a_plain_search(eager_learning):
+    turns = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        matrix = rng.integers(-6, 7, (7, 14)) * (rng.random((7, 14)) < 0.5)
+        at, cost = matrix @ rng.integers(0, 3, 14), rng.integers(-9, 10, 14)
+        sides = at - rng.integers(0, 2, 7), at + rng.integers(0, 3, 7)
+        model = bnc.Model(cost, matrix, *sides, upper=2, integer=np.arange(14) >= seed % 3)
+        plain = bnc.solve(model, presolve=False, heuristics=False, without="conflict-analysis", gap=0)
+        settings = {"separators": [], "without": "rounding,diving,feasibility-jump,rens,rins", "gap": 0}
+        sources = []
+        watcher = plugin(bnc.Listener, "notify", lambda event, sources=sources: sources.append(event.source))
+        assert bnc.solve(model, plugins=[watcher], **settings).objective == plain.objective
+        bnc.solve(model, debug_solution=plain.values, **settings)
+        turns += "rapid-learning" in sources
+    assert turns >= 5
+
+
+def test_an_unknown_part_is_refused():
+    with pytest.raises(bnc.InputError, match="without takes some of substitution"):
+        bnc.solve(bnc.Model([1]), without=["presolving"])
