@@ -23,7 +23,7 @@ from bnc.reports.progress import ProgressTable
 from bnc.result import Result
 from bnc.search.dispatch.clock import Clock
 from bnc.search.distributed import checkpoint
-from bnc.search.run import assemble, reports_near_misses, run
+from bnc.search.run import Start, assemble, reports_near_misses, run
 from bnc.settings import Settings
 from bnc.signals import receiving
 from bnc.tolerance import as_given, narrowed, widened
@@ -46,8 +46,8 @@ def solve(
 
     `separators` lists the cut families, as registered names, instances or plain functions; "default" stands
     for the default ones. `plugins` adds plug-ins of any kind. `start` is a solution to begin with: a vector,
-    or a dict by name or by variable. The other keywords are the fields of `bnc.Settings`.
-    Ctrl-C returns the best result so far.
+    or a dict by name or by variable, which may be partial. The other keywords are the fields of
+    `bnc.Settings`. Ctrl-C returns the best result so far.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -68,7 +68,8 @@ def solve(
         floats = _reading(model, everyone, chosen)
         announce_reading(model, floats)
         model = model.reading(floats)
-        start, debug = (None if x is None else model.point(x, floats) for x in (start, chosen.debug_solution))
+        start = None if start is None else Start.of(model, start, floats)
+        debug = None if chosen.debug_solution is None else model.point(chosen.debug_solution, floats)
         chosen = replace(chosen, floats=floats, debug_solution=debug)
         if chosen.certificate is None:
             return _run(job, model, everyone, start, chosen, clock)
@@ -107,7 +108,7 @@ def _run(
     job: Job,
     model: Model,
     plugins: list[Plugin],
-    start: Any,
+    start: Start | None,
     settings: Settings,
     clock: Clock,
     certifier: Certifier | None = None,

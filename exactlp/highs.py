@@ -45,6 +45,8 @@ _core = _load_core()
 _NEEDED = ("addRows", "getBasicVariables", "getBasisInverseRow", "getDualRay", "setBasis", "setCallback")
 # A warm solve goes unwatched for this many nonzeros times iterations: a small fraction of a second.
 _UNWATCHED_WORK = 20_000_000
+# A cold start turns to the interior point method after this many nonzeros times iterations.
+_SIMPLEX_WORK = 2_000_000_000
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
 
 
@@ -197,18 +199,37 @@ class WarmLP:
         if cutoff != self._options.get("objective_bound"):
             self.set_option("objective_bound", cutoff)
         if self._cold:
-            self._cold = False
-            self.set_option("presolve", "on" if self._size > 2000 else "off")
-            outcome = self._run_watched(deadline, limit)
-            presolved = self._options["presolve"] == "on"
-            self.set_option("presolve", "off")
-            if not presolved or outcome in (Outcome.OPTIMAL, Outcome.STOPPED):
-                return outcome
-            return self._run_watched(deadline, limit)  # presolve's verdicts come with no basis and no ray
+            return self._solve_cold(deadline, limit)
         unwatched = _UNWATCHED_WORK // self._size + 10
         outcome = self._run(min(limit, unwatched))
         if outcome is Outcome.ITERATION_LIMIT and limit > unwatched:
             return self._run_watched(deadline, limit - unwatched)
+        return outcome
+
+    def _solve_cold(self, deadline: Deadline, limit: int) -> Outcome:
+        self._cold, presolves = False, self._size > 2000
+        self.set_option("presolve", "on" if presolves else "off")
+        patience = _SIMPLEX_WORK // self._size + 100
+        outcome = self._run_watched(deadline, min(limit, patience))
+        if outcome is Outcome.ITERATION_LIMIT and limit > patience:
+            outcome = self._run_interior_point(deadline)
+        self.set_option("presolve", "off")
+        if not presolves or outcome in (Outcome.OPTIMAL, Outcome.STOPPED):
+            return outcome
+        return self._run_watched(deadline, limit)  # presolve's verdicts come with no basis and no ray
+
+    def _run_interior_point(self, deadline: Deadline) -> Outcome:
+        """With a crossover to a basis. If it is stopped, the duals are those that the simplex method left."""
+        before = self._last_solution()
+        self._highs.clearSolver()
+        self.set_option("solver", "ipm")
+        try:
+            outcome = self._run_watched(deadline, _core.kHighsIInf)
+        finally:
+            self.set_option("solver", "simplex")
+        self.iterations += self._highs.getNumRow()
+        if outcome is Outcome.STOPPED:
+            self._solution = before
         return outcome
 
     def _run(self, iteration_limit: int) -> Outcome:
@@ -225,7 +246,8 @@ class WarmLP:
         def poll(_kind: int, _message: str, _output: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = deadline.expired()
 
-        interrupt = _core.cb.HighsCallbackType.kCallbackSimplexInterrupt
+        kinds, is_simplex = _core.cb.HighsCallbackType, self._options["solver"] == "simplex"
+        interrupt = kinds.kCallbackSimplexInterrupt if is_simplex else kinds.kCallbackIpmInterrupt
         self._highs.setCallback(poll, None)
         self._highs.startCallback(interrupt)
         # HiGHS's clock adds up over all runs. Its presolve heeds only this limit.

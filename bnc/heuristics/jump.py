@@ -1,7 +1,8 @@
 """Feasibility jump (Luteberget and Sartor, 2023): local search on weighted violations, with no LP.
 
 Pick a violated row, and move the one of its variables whose best value lowers the weighted total
-violation most. Where no move helps, the violated rows gain weight.
+violation most. Where no move helps, the violated rows gain weight. The objective is the last row: on a large
+model, its side is lowered whenever all rows hold.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ _WORK_PER_CALL = 2_000_000
 _SAMPLE = 25
 #: From this size on the root's LP may take long, so a first solution is sought before it.
 _LARGE = 100_000
+#: The part of its value by which each solution must beat the one before.
+_IMPROVEMENT = 0.01
 
 
 class _State(NamedTuple):
@@ -59,48 +62,53 @@ class FeasibilityJump(Heuristic, built_in=True):
             [node.x, np.zeros(node.model.num_variables)] if node.has_point else [np.zeros(len(node.lower))]
         )
         for guess in guesses:
-            if _repair(node, state := _start(node, np.asarray(guess))):
+            if (x := _repair(node, state := _start(node, np.asarray(guess)))) is not None:
                 break
         else:
             return
         # Variables that presolve has replaced are in none of those rows, and follow from the others.
         integers = np.flatnonzero(state.integer)
-        order = integers[np.argsort(np.diff(state.column_pointers)[integers] == 0, kind="stable")]
+        is_in_rows = np.zeros(len(x), dtype=bool)
+        is_in_rows[state.row_columns[: state.row_pointers[-2]]] = True
+        order = integers[np.argsort(~is_in_rows[integers], kind="stable")]
         with node.probe() as probe:
             point = None
-            if probe.fix(order, state.x[order]):
-                needs_lp = node.has_point and len(integers) < len(state.x)
-                point = probe.solve() if needs_lp else np.where(state.integer, probe.lower, state.x)
+            if probe.fix(order, x[order]):
+                needs_lp = node.has_point and len(integers) < len(x)
+                point = probe.solve() if needs_lp else np.where(state.integer, probe.lower, x)
         if point is not None:
             yield point
 
 
-def _repair(node: Node, state: _State) -> bool:
-    for _ in range(1 + min(50, len(node.rows.data) // 5000)):
-        if node.expired():
-            break
-        if _jump(state, node.rng.random(4096)):
-            return True
-    return False
+def _repair(node: Node, state: _State) -> Floats | None:
+    """A point that satisfies the rows. Before the LP it is improved for as long as the work lasts."""
+    best, work = None, _WORK_PER_CALL * (1 + min(50, len(node.rows.data) // 5000))
+    while work > 0 and not node.expired():
+        work -= _jump(state, node.rng.random(4096)) + len(state.x)
+        if not state.violated[-1]:
+            best, value = state.x.copy(), state.activity[-1]
+            if node.has_point or state.row_pointers[-2] == state.row_pointers[-1]:
+                break
+            state.row_upper[-1] = value - max(_IMPROVEMENT * abs(value), 1e-3)
+    return best
 
 
 def _start(node: Node, guess: Floats) -> _State:
     rows, lower, upper = node.rows, np.array(node.lower), np.array(node.upper)
-    matrix = rows.matrix[: rows.from_model]
-    sizes = (
-        np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
-        if matrix.nnz
-        else np.ones(rows.from_model)
-    )
-    by_row = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)
+    cost = np.asarray(node.model.cost) * (0 if node.has_point else -1 if node.model.maximize else 1)
+    by_row = sparse.vstack([rows.matrix[: rows.from_model], sparse.csr_array(cost[None])], format="csr")
+    sizes = np.maximum(abs(by_row).max(axis=1).toarray().ravel(), 1e-300)
+    by_row.data /= np.repeat(sizes, np.diff(by_row.indptr))
+    by_row.eliminate_zeros()
     by_column = by_row.tocsc()
     integer = np.array(node.model.integer)
     x = np.clip(np.where(integer, np.rint(guess), guess), lower, upper)
-    count = rows.from_model
+    count = len(sizes)
+    sides = np.append(rows.lower[: count - 1], -np.inf), np.append(rows.upper[: count - 1], np.inf)
     arrays: list[Any] = [
         *(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data),
         *(by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64), by_column.data),
-        *(rows.lower[:count] / sizes, rows.upper[:count] / sizes, lower, upper, integer, x, by_row @ x),
+        *(sides[0] / sizes, sides[1] / sizes, lower, upper, integer, x, by_row @ x),
         *(np.ones(count), np.zeros(count + 1, dtype=np.int64), np.full(count, -1, dtype=np.int64)),
     ]
     return _State(*arrays)
@@ -128,8 +136,8 @@ def _file(state: _State, row: int) -> None:
 
 
 @kernel
-def _jump(state: _State, chances: Floats) -> bool:
-    """Move for a while. True once no row is violated."""
+def _jump(state: _State, chances: Floats) -> int:
+    """Move for a while, or until no row is violated. Returns the work."""
     for row in range(len(state.place)):
         _file(state, row)
     work, draw = 0, 0
@@ -139,8 +147,11 @@ def _jump(state: _State, chances: Floats) -> bool:
         start, length = state.row_pointers[row], state.row_pointers[row + 1] - state.row_pointers[row]
         side = state.row_upper[row] if state.activity[row] > state.row_upper[row] else state.row_lower[row]
         best, best_step, best_gain = -1, 0.0, _TOLERANCE
-        work += 10
-        for k in range(min(length, _SAMPLE)):
+        work, tried = work + 10, 0
+        for k in range(length):
+            if tried == _SAMPLE:
+                break
+            work += 1
             entry = start + (int(chances[draw + 1] * length) + k) % length
             column = state.row_columns[entry]
             step = (side - state.activity[row]) / state.row_values[entry]
@@ -151,7 +162,7 @@ def _jump(state: _State, chances: Floats) -> bool:
             )
             if not 0 < abs(step) < 1e12:
                 continue
-            gain = 0.0
+            gain, tried = 0.0, tried + 1
             for use in range(state.column_pointers[column], state.column_pointers[column + 1]):
                 other = state.column_rows[use]
                 moved = state.activity[other] + step * state.column_values[use]
@@ -168,4 +179,4 @@ def _jump(state: _State, chances: Floats) -> bool:
         for use in range(state.column_pointers[best], state.column_pointers[best + 1]):
             state.activity[state.column_rows[use]] += best_step * state.column_values[use]
             _file(state, state.column_rows[use])
-    return state.violated[-1] == 0
+    return work

@@ -5,18 +5,18 @@ from __future__ import annotations
 import io
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
 import numpy as np
 
 from bnc.errors import Notice
+from bnc.heuristics.completion import Completion
 from bnc.linear import LPResult, solve_lp, solve_relaxation
 from bnc.model.model import Model
 from bnc.model.readings import EXACT, SIMPLEST
-from bnc.plugins.kinds import Heuristic, LazyConstraint
-from bnc.plugins.node import Node
+from bnc.plugins.kinds import LazyConstraint
 from bnc.reports.progress import ProgressTable
 from bnc.result import Result
 from bnc.settings import Settings
@@ -29,7 +29,6 @@ from exactlp.rationals import Floats, nearest_float
 TOLERANCE = 1e-9
 #: A relative change of the objective that is more than the tolerance's usual effect.
 _VISIBLE = 1e-4
-_NODES_TO_COMPLETE_A_START = 500
 
 
 @dataclass(frozen=True)
@@ -101,8 +100,10 @@ def answer(
     if found is None or not is_final or plugins or settings.certificate is not None:
         if start is not None and not np.isnan(start[model.integer]).any():
             keywords["start"] = np.nan_to_num(start)
-        elif (known := hint if start is None else start) is not None and not np.isnan(known).all():
-            plugins.append(_Hint(known))
+        elif (known := hint if start is None else start) is not None and not np.isnan(
+            known[model.integer]
+        ).all():
+            plugins.append(Completion(known))
         if found is not None and settings.time_limit is not None:
             keywords["time_limit"] = max(0.0, settings.time_limit - found.result.seconds)
         table = [] if log is None else [ProgressTable(log)]
@@ -196,29 +197,3 @@ def _with_duals(result: LPResult) -> Answer:
 
 def _by_row(model: Model, values: Mapping[str, Any]) -> Floats:
     return np.array([nearest_float(values.get(name, 0)) for name in model.row_names])
-
-
-class _Hint(Heuristic, built_in=True):
-    """Fixes the integer variables that have a value, and searches briefly for the rest."""
-
-    name = "start"
-
-    def __init__(self, values: Floats) -> None:
-        self._given = values
-
-    def setup(self, model: Model) -> None:
-        self._is_tried = False
-        helpers = model.num_variables - len(self._given)  # those of logical constraints
-        self._values = np.append(self._given, np.full(helpers, np.nan))
-        self._fixed = model.integer & ~np.isnan(self._values)
-
-    def propose(self, node: Node) -> Iterator[Floats]:
-        if self._is_tried or node.depth or not self._fixed.any():
-            return
-        self._is_tried = True
-        if (self._fixed == node.model.integer).all():
-            yield np.nan_to_num(self._values)
-            return
-        values = np.clip(np.rint(self._values), node.lower, node.upper)
-        lower, upper = (np.where(self._fixed, values, side) for side in (node.lower, node.upper))
-        yield from node.solve_sub_mip(lower, upper, _NODES_TO_COMPLETE_A_START)

@@ -91,8 +91,9 @@ class Root:
                     return
                 solved = self.lp.solve()
         if solved.outcome is Outcome.OPTIMAL:
-            self.lp_bound = root.bound = solved.bound
-            root.safe_bound = solved.safe_bound
+            self.lp_bound = solved.bound
+        if solved.outcome in (Outcome.OPTIMAL, Outcome.STOPPED):
+            root.bound, root.safe_bound = solved.bound, solved.safe_bound
             domain.log.bounded(solved.safe_bound)
 
     def reformulate(self) -> bool:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bnc.errors import InputError, Notice
 from bnc.heuristics import built_in_heuristics
+from bnc.heuristics.completion import completions
 from bnc.logical import in_own_variables, linearised
 from bnc.model.model import Model
+from bnc.model.readings import EXACT
 from bnc.plugins.kinds import LazyConstraint, Relaxation, is_built_in
 from bnc.plugins.node import Candidate
 from bnc.plugins.registry import select_separators
@@ -27,6 +31,23 @@ from bnc.search.primal.incumbents import UnboundedError
 from bnc.search.tree.queue import TreeNode
 from bnc.settings import Settings
 from bnc.signals import is_interruption
+from exactlp.rationals import Floats, Rationals
+
+
+class Start(NamedTuple):
+    """A solution to begin with. Where a dict leaves a variable out, `point` is zero and `given` NaN."""
+
+    point: Rationals
+    given: Floats
+
+    @classmethod
+    def of(cls, model: Model, values: Any, floats: str = EXACT) -> Start:
+        point = model.point(values, floats)
+        if not isinstance(values, Mapping):
+            return cls(point, point.floats)
+        given, named = np.full(len(point), np.nan), [column for column, _ in model.entries(values)]
+        given[named] = point.floats[named]
+        return cls(point, given)
 
 
 def assemble(
@@ -70,7 +91,7 @@ def _debug_solution(problem: Problem, plugins: PluginSet, settings: Settings, cl
 
 def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> Candidate | None:
     plugins = [*select_separators(keywords.pop("separators", None)), *keywords.pop("plugins", ())]
-    start = keywords.pop("start", None)
+    start = None if (values := keywords.pop("start", None)) is None else Start.of(model, values)
     inherited = {"seed": int(outer.view.rng.integers(2**31)), "lp_backend": outer.settings.lp_backend}
     settings = Settings.of(inherited | keywords)
     clock = outer.clock.inner(settings.time_limit)
@@ -82,7 +103,7 @@ def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> 
 
 def run(
     search: Search,
-    start: Any,
+    start: Start | None,
     resume: Callable[[], bool] | None = None,
     explore: Callable[[], None] | None = None,
 ) -> Result:
@@ -110,9 +131,20 @@ def run(
     return _result(search, unbounded)
 
 
-def _offer_start(search: Search, start: Any) -> None:
-    if search.incumbents.offer(start, "start") is Finding.CLOSED and search.primal.incumbent is None:
-        message = "the start solution is infeasible, however its continuous variables are set"
+def _offer_start(search: Search, start: Start) -> None:
+    """What a dict leaves out is zero, and if that is infeasible, it is searched for."""
+    finding = search.incumbents.offer(start.point, "start")
+    if search.primal.incumbent is not None:
+        return
+    message = "the start solution is infeasible, however its continuous variables are set"
+    is_missing = np.isnan(start.given) & search.problem.model.integer[: len(start.given)]
+    if is_missing.any() and search.lp.is_used:
+        search.view.rng = np.random.default_rng(search.settings.seed)
+        for point in completions(search.view, start.given):
+            if search.incumbents.offer(point, "start") is Finding.IMPROVING:
+                return
+        message += ", and a short search found no values for the integer variables that it leaves out"
+    if finding is Finding.CLOSED:
         warnings.warn(message, Notice, stacklevel=1)
 
 

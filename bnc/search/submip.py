@@ -93,7 +93,8 @@ def solve_sub_mip(outer: Search, lower: Floats, upper: Floats, node_limit: int, 
     for mine, theirs in zip(inner.branching.costs, outer.branching.costs, strict=True):
         mine[:] = theirs
     inner.branching.reliability = 0
-    work_limit = outer.effort.work * (1 + _SHARE) + _ALLOWANCE
+    # Before the first LP, nothing tells what one costs.
+    work_limit = outer.effort.work * (1 + _SHARE) + _ALLOWANCE if outer.effort.solves else math.inf
     _run(inner, outer, plain_lp_first=False, pause=lambda: outer.effort.work > work_limit)
     if isinstance(inner.incumbents, UncheckedIncumbents):
         return inner.incumbents.points[::-1]

@@ -35,7 +35,8 @@ _CALL_COST = 8
 _TILT = 2.0**-38
 #: Smaller multipliers, beside the largest, are dropped where they would take the whole bound away.
 _DUAL_NOISE = 1e-12
-_WITH_DUALS = (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT)
+#: Any multipliers give a bound, so those of an unfinished solve count too.
+_WITH_DUALS = (Outcome.OPTIMAL, Outcome.CUTOFF, Outcome.ITERATION_LIMIT, Outcome.STOPPED)
 
 
 _changed_bounds, _scatter = undispatched(kernels.changed_bounds), undispatched(kernels.scatter)
@@ -238,7 +239,9 @@ class LinearRelaxation:
         if outcome is Outcome.UNBOUNDED and self._untilt(self._may_tilt):
             return self.solve(cutoff, iteration_limit)
         if duals is None or len(duals) != len(self._scales):
-            return Solved(outcome if is_ray or duals is None else Outcome.FAILED)
+            return Solved(
+                outcome if is_ray or duals is None or outcome is Outcome.STOPPED else Outcome.FAILED
+            )
         self.multipliers = np.array(duals, dtype=np.float64)
         bounds = _evaluate(self.arrays, self.multipliers, signed, is_ray, effort.solves)
         if bounds[0] == -math.inf and outcome is Outcome.OPTIMAL:

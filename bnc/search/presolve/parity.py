@@ -13,7 +13,8 @@ _MOST_EQUATIONS, _MOST_ENTRIES = 1000, 50_000
 
 def parity_changes(rows: Block, domain: Domain) -> bytes | None:
     """Bound changes that follow from the equations with an even coefficient. None if those contradict."""
-    rows = rows.take((rows.lower == rows.upper) & (np.abs(rows.upper) < 2.0**53) & (rows.upper % 1 == 0))
+    sides = rows.upper
+    rows = rows.take((rows.lower == sides) & (np.abs(sides) < 2.0**53) & (np.rint(sides) == sides))
     owners, remainders = rows.entry_rows(), np.abs(np.fmod(rows.data, 2))
     is_whole = domain.integral[rows.indices] & (remainders % 1 == 0)
     is_fit = (np.bincount(owners, ~is_whole, rows.size) == 0) & (

@@ -32,7 +32,7 @@ def wrong_rows(rows, guide, signed, integer):
 
 def wrong_probing(searched, *_):
     searched.apply_globally(at_most(1, 0))
-    return presolve.Block.empty()
+    return presolve.Block.empty(), presolve.Block.empty()
 
 
 def wrong_propagation(arrays, changes, right=domain._decide_all):

@@ -39,7 +39,10 @@ def test_rins_improves_a_poor_incumbent():
 
 @pytest.mark.parametrize(
     ("part", "method", "idle"),
-    [(Conflicts, "learn", lambda self, from_ray: None), (ReducedCostFixing, "_changes", lambda *_: b"")],
+    [
+        (Conflicts, "learn", lambda self, from_ray: None),
+        (ReducedCostFixing, "_changes", lambda *_, **__: b""),
+    ],
     ids=["conflicts", "fixing"],
 )
 def test_learning_from_the_lp_shrinks_the_tree(part, method, idle, monkeypatch):
@@ -76,13 +79,12 @@ def test_a_restart_follows_once_many_variables_are_fixed():
     for heuristics in (True, False):  # at the root, and from the tree
         events, columns = [], []
         listener = plugin(bnc.Listener, "notify", events.append)
-        rule = plugin(
-            bnc.BranchingRule, "branch", lambda node, c=columns: c.append(len(set(node.rows.indices)))
-        )
+        rule = plugin(bnc.BranchingRule, "branch", lambda node, c=columns: c.append(node.rows))
         result = bnc.solve(model, plugins=[listener, rule], heuristics=heuristics, separators=[])
         assert result.objective == market_split_optimum(weights, halves)
         assert next(event.nodes > 0 for event in events if event.kind == "restart") is not heuristics
-        assert columns[-1] <= model.num_variables - dear
+        rows = columns[-1]
+        assert rows.indices[: rows.indptr[rows.from_model]].min() >= dear
 
 
 def test_a_probe_fixes_in_order_and_a_sub_mip_keeps_to_its_bounds():
