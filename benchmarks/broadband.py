@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import math
 from fractions import Fraction
 from typing import Any
 
 import bnc
-from benchmarks import common
+from benchmarks import common, data
 from bnc.studies import Comparison, Instance, Run, Setting, Study, Table
 from problems import broadband, plotting
 
@@ -19,12 +18,12 @@ FAMILIES = {"cutset": "cutset", "shifted": "shifted-cutset", "both": "cutset,shi
 CLOSURE = "--plain --root-only --no-presolve --no-heuristics --root-rounds 1000"
 #: For each count of links at high modulation, the least epsilon of three decimals that allows it.
 EPSILONS = {n: str(math.ceil(1000 * (1 - Fraction(999, 1000) ** n)) / 1000) for n in range(10, 81, 10)}
+COMPARED = ["0.01", "0.04", "0.077"]
 HEADER = ["instance", "solver", "status", "cost", "bound", "gap %", "root bound", "nodes", "seconds", "MB"]
 
 
 def listed(args: argparse.Namespace) -> list[dict[str, str]]:
-    with open(args.data / "broadband" / "optima.csv") as file:
-        return list(csv.DictReader(file))
+    return data.answers(args.data / "broadband")
 
 
 def label(file: str, epsilon: str) -> str:
@@ -37,7 +36,7 @@ def instance(args: argparse.Namespace, file: str, epsilon: str) -> Instance:
         for row in listed(args)
         if (row["file"], row["epsilon"], row["kind"]) == (file, epsilon, "optimal")
     ]
-    words = ["broadband", args.data / "broadband" / file, "--epsilon", epsilon]
+    words = ["broadband", data.find(args.data / "broadband", file), "--epsilon", epsilon]
     return Instance(label(file, epsilon), words, optimum=known[0]["cost"] if known else None)
 
 
@@ -65,6 +64,8 @@ def figures(comparison: Comparison, run: Run) -> list[Any]:
 
 def small_grids(args: argparse.Namespace) -> list[Table]:
     cases = [row for row in listed(args) if row["file"] != GRID1]
+    if not cases:
+        return []
     ours = solved(args, "small", [(row["file"], row["epsilon"]) for row in cases], args.time_limit)
     rows = [
         [
@@ -77,7 +78,7 @@ def small_grids(args: argparse.Namespace) -> list[Table]:
 
 
 def main_runs(args: argparse.Namespace) -> Comparison:
-    cases = [(GRID1, row["epsilon"]) for row in listed(args) if row["file"] == GRID1]
+    cases = [(GRID1, epsilon) for epsilon in COMPARED]
     if "ours" not in args:  # several parts use them
         args.ours = solved(args, "ours", cases, args.time_limit)
     return args.ours
@@ -110,7 +111,7 @@ def closures(args: argparse.Namespace) -> list[Table]:
         for run in roots.runs
         if run.instance in known
     ]
-    others = [(GRID1, epsilon) for epsilon in EPSILONS.values() if label(GRID1, epsilon) not in known]
+    others = [(GRID1, epsilon) for epsilon in EPSILONS.values() if epsilon not in COMPARED]
     searches = {
         run.instance: run
         for run in [*main_runs(args).runs, *solved(args, "others", others, args.time_limit / 2).runs]
@@ -152,7 +153,7 @@ def draw(header: list[str], rows: list[list[Any]], args: argparse.Namespace) -> 
 
 
 def peers(args: argparse.Namespace) -> list[Table]:
-    ours, network = main_runs(args), broadband.read_network(args.data / "broadband" / GRID1)
+    ours, network = main_runs(args), broadband.read_network(data.find(args.data / "broadband", GRID1))
     models = []
     for run in ours.runs:
         epsilon = run.instance.rpartition(" ")[2]

@@ -1,4 +1,4 @@
-"""Memory per open node, a model of a million nonzeros, and start-up. Linux only."""
+"""Reading a million nonzeros beside highspy, and memory per open node. Linux only."""
 
 from __future__ import annotations
 
@@ -15,6 +15,12 @@ import bnc
 from benchmarks import common
 from bnc.studies import Table
 from exactlp import RationalMatrix
+
+READERS = {
+    "bnc": "import sys, bnc; assert bnc.read(sys.argv[1]).matrix.nnz",
+    "highspy": "import sys, highspy; h = highspy.Highs(); h.readModel(sys.argv[1]); assert h.getNumNz()",
+}
+REPEATS = 5
 
 
 class Memory(bnc.Listener):
@@ -77,23 +83,15 @@ def main() -> None:
         model = large_model()
         for name in ("large.mps", "large.lp"):
             bnc.write(model, args.out / name)
-        bnc.write(
-            bnc.Model([5, 4], [[6, 4], [1, 2]], row_upper=[24, 6.5], integer=True, maximize=True),
-            args.out / "tiny.lp",
-        )
         return
     cost_of("-m", "benchmarks.footprint", "--write", "--out", args.out)
-    tiny = ("-m", "bnc", "solve", args.out / "tiny.lp", "--quiet")
-    cost_of(*tiny)  # compiles, if need be
-    rows = [["bnc solve, a tiny model", *cost_of(*tiny)]]
+    rows = []
     for name in ("large.mps", "large.lp"):
-        rows.append(
-            [
-                f"bnc.read, {name}",
-                *cost_of("-c", "import sys, bnc; bnc.read(sys.argv[1]).matrix", args.out / name),
-            ]
-        )
-    print(Table("Whole processes", ["job", "seconds", "peak MB"], rows).markdown())
+        rounds = [[cost_of("-c", code, args.out / name) for code in READERS.values()] for _ in range(REPEATS)]
+        ours, theirs = np.median(rounds, axis=0).tolist()
+        rows.append([name, *ours, *theirs, ours[0] / theirs[0]])
+    header = ["file", "bnc: s", "peak MB", "highspy: s", "peak MB", "ratio of times"]
+    print(Table(f"Reading, as whole processes: medians of {REPEATS}", header, rows).markdown())
     print(
         Table(
             "The tree", ["open nodes", "bytes each"], [list(bytes_per_open_node(args.time_limit))]

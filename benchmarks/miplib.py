@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from pathlib import Path
 
-from benchmarks import common
+from benchmarks import common, data
 from bnc.studies import Comparison, Instance, Setting, Study, Table
-from bnc.studies.study import short_name
-from bnc.studies.study_file import read_optima
 
 SETTINGS = {
     "default": Setting("bnc"),
@@ -17,7 +15,6 @@ SETTINGS = {
     "highs": common.peer("highs"),
     "scip": common.peer("scip"),
 }
-_SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
 
 
 def instances(choices: list[str], folder: Path) -> list[Instance]:
@@ -25,18 +22,17 @@ def instances(choices: list[str], folder: Path) -> list[Instance]:
     files: list[Path] = []
     for choice in choices or [str(folder)]:
         path = Path(choice)
-        found = [path] if path.is_file() else _models(path if path.is_dir() else folder)
-        found = [file for file in found if path.exists() or short_name(file) == choice]
+        models = data.files(path if path.is_dir() else folder, ".mps", ".lp")
+        found = (
+            [path] if path.is_file() else [f for name, f in models.items() if path.is_dir() or name == choice]
+        )
         if not found:
             raise SystemExit(f"{choice}: no such model or folder of models, here or in {folder}")
         files += found
-    tables = {file.parent: file.with_name("optima.csv") for file in files}
-    optima = {parent: read_optima(table) if table.is_file() else {} for parent, table in tables.items()}
-    return [Instance(short_name(f), ["solve", f], optimum=optima[f.parent].get(f.name)) for f in files]
-
-
-def _models(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.glob("*") if file.name.lower().endswith(_SUFFIXES))
+    optima = {parent: data.optima(parent) for parent in {file.parent for file in files}}
+    return [
+        Instance(name := data.name_of(f), ["solve", f], optimum=optima[f.parent].get(name)) for f in files
+    ]
 
 
 def rigour(comparison: Comparison, settings: list[str]) -> Table:

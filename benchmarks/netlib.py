@@ -6,22 +6,23 @@ numba where a basis needs it.
 
 from __future__ import annotations
 
-import csv
 import shutil
 from collections.abc import Mapping
 from fractions import Fraction
 
-from benchmarks import common
+from benchmarks import common, data
 from bnc.studies import Instance, Run, Setting, Study, Table
-from bnc.studies.study import short_name
 from exactlp.rationals import fraction, parse_number
 
 EXACT, REFINED, PEER = "exact", "to 1e-25", "esolver"
+_FINAL = ("optimal", "infeasible", "unbounded")
 _DECIMALS_AGREE = Fraction(1, 10**20)  # relative; the published decimals have about 30 digits
 
 
 def agrees(run: Run, listed: Mapping[str, str]) -> bool:
     """The listed status and value: the same fraction, unless either of the two is approximate."""
+    if not listed:
+        return run.status in _FINAL
     if run.status != listed["status"] or run.status != "optimal":
         return run.status == listed["status"]
     value = fraction(parse_number(listed["objective"] or listed["published_decimal"]))
@@ -42,7 +43,7 @@ def tables(runs: Mapping[str, Mapping[str, Run]], listed: Mapping[str, Mapping[s
     def cell(run: Run) -> float | str | None:
         if run.instance in right[run.setting]:
             return run.seconds
-        return "differs" if run.status in ("optimal", "infeasible", "unbounded") else run.status
+        return "differs" if run.status in _FINAL else run.status
 
     def megabytes(run: Run) -> int:
         return round((run.peak_memory or 0) / 1e6)
@@ -76,20 +77,21 @@ def main() -> None:
     parser.add_argument("--peer-limit", type=float, default=20, metavar="S", help="esolver's time limit")
     args = parser.parse_args()
     folder = args.data / "netlib"
-    with (folder / "optima.csv").open(newline="") as table:
-        listed = {short_name(row["file"]): row for row in csv.DictReader(table)}
-    if unknown := set(args.instances) - set(listed):
-        parser.error(f"{unknown.pop()} is not in {folder / 'optima.csv'}")
-    listed = {name: listed[name] for name in args.instances or listed}
+    files = {name: data.find(folder, name) for name in args.instances} or data.files(folder, ".mps")
+    answers = {data.name_of(row["file"]): row for row in data.answers(folder)}
+    listed = {name: answers.get(name, {}) for name in files}
     settings = [Setting(EXACT), Setting(REFINED, "--tolerance 1e-25")]
     if shutil.which("esolver"):
         program = ["python", common.ROOT / "benchmarks" / "esolver.py"]
         settings.append(Setting(PEER, ["--time-limit", args.peer_limit], program=program))
     else:
         print("esolver is not installed (Debian's package qsopt-ex), so there is no peer.\n")
-    instances = [Instance(name, ["lp", folder / row["file"]]) for name, row in listed.items()]
+    instances = [Instance(name, ["lp", files[name]]) for name in listed]
     comparison = common.run(Study(instances, settings, time_limit=args.time_limit, name="netlib"), args)
     runs = {s.name: {run.instance: run for run in comparison.runs if run.setting == s.name} for s in settings}
+    for name, run in runs[EXACT].items():  # what is not listed, the others must find as our exact LP does
+        if not listed[name] and run.status in _FINAL:
+            listed[name] = {"status": run.status, "objective": str(run.objective)}
     for result in tables(runs, listed):
         print(result.markdown())
 

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import common
+from benchmarks import common, data
 from bnc.studies import Table
 
 IMPORTS = "import numba, gmpy2, scipy.sparse, scipy.optimize._highspy._core"
@@ -31,7 +31,7 @@ def seconds(cache: Path, *arguments: str | Path) -> float:
 def main() -> None:
     args = common.parser("start_up", __doc__).parse_args()
     example = re.findall(r"```python\n(.*?)```", (common.ROOT / "README.md").read_text(), re.DOTALL)[0]
-    p0201 = next((args.data / "miplib3").glob("p0201*"))
+    p0201 = data.find(args.data / "miplib3", "p0201")
     with tempfile.TemporaryDirectory() as name:
         cache, tiny = Path(name, "cache"), Path(name, "tiny.lp")
         tiny.write_text(TINY + "General\n x y z\nEnd\n")

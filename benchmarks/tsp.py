@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from benchmarks import common, scip_tsp
+from benchmarks import common, data, scip_tsp
 from bnc.studies import Instance, Setting, Study, Table
-from bnc.studies.study_file import read_optima
 from problems import tsp
+
+SMALL = ["att48", "berlin52", "burma14", "ch130", "eil76", "kroA100", "lin105", "st70"]
 
 
 def in_one_process(files: list[Path], time_limit: float) -> Table:
@@ -26,10 +27,11 @@ def in_one_process(files: list[Path], time_limit: float) -> Table:
 
 
 def main() -> None:
-    args = common.parser("tsp", __doc__).parse_args()
+    parser = common.parser("tsp", __doc__)
+    parser.add_argument("instances", nargs="*", default=SMALL, help="names in DATA/tsplib")
+    args = parser.parse_args()
     folder = args.data / "tsplib"
-    optima = read_optima(folder / "optima.csv")
-    files = [file for file in sorted(folder.glob("*.tsp")) if "NODE_COORD_SECTION" in file.read_text()]
+    optima, files = data.optima(folder), {name: data.find(folder, name) for name in args.instances}
     peer = ["python", common.ROOT / "benchmarks" / "scip_tsp.py"]
     settings = [
         Setting("bnc"),
@@ -37,7 +39,7 @@ def main() -> None:
         Setting("PySCIPOpt, minimum cuts", program=peer),
         Setting("PySCIPOpt, components", "--components-only", program=peer),
     ]
-    instances = [Instance(file.stem, ["tsp", file], optimum=optima[file.name]) for file in files]
+    instances = [Instance(name, ["tsp", file], optimum=optima.get(name)) for name, file in files.items()]
     comparison = common.run(Study(instances, settings, time_limit=args.time_limit, name="tsp"), args)
     totals = [
         [s.name, sum(comparison.charged_seconds(run) for run in comparison.runs if run.setting == s.name)]
@@ -45,7 +47,7 @@ def main() -> None:
     ]
     print(comparison.markdown())
     print(Table("Total time", ["setting", "seconds"], totals).markdown())
-    print(in_one_process(files, args.time_limit).markdown())
+    print(in_one_process(list(files.values()), args.time_limit).markdown())
 
 
 if __name__ == "__main__":

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import warnings
 from fractions import Fraction
 from typing import Any
 
 import bnc
-from benchmarks import common
+from benchmarks import common, data
 from bnc.studies import Comparison, Instance, Run, Setting, Study, Table
 from problems import wlan
 
@@ -26,16 +25,19 @@ CHANNELS = {
 }
 
 
+def is_chosen(args: argparse.Namespace, file: str) -> bool:
+    return file in args.files if args.files else data.has(args.data / "wlan", file)
+
+
 def known_optima(args: argparse.Namespace) -> dict[tuple[str, str], Instance]:
     instances = {}
-    with open(args.data / "wlan" / "optima.csv") as file:
-        for row in csv.DictReader(file):
-            threshold = ["--threshold", row["threshold_dbm"]] if row["threshold_dbm"] else []
-            for goal, flags in GOALS.items():
-                if row[goal]:
-                    name = " ".join([row["file"].partition(".")[0], *threshold[1:], goal.replace("_", " ")])
-                    words = ["wlan", args.data / "wlan" / row["file"], *threshold, *flags]
-                    instances[row["file"], goal] = Instance(name, words, optimum=Fraction(row[goal]))
+    for row in data.answers(args.data / "wlan"):
+        threshold = ["--threshold", row["threshold_dbm"]] if row["threshold_dbm"] else []
+        for goal, flags in GOALS.items():
+            if row[goal] and is_chosen(args, row["file"]):
+                name = " ".join([row["file"].partition(".")[0], *threshold[1:], goal.replace("_", " ")])
+                words = ["wlan", data.find(args.data / "wlan", row["file"]), *threshold, *flags]
+                instances[row["file"], goal] = Instance(name, words, optimum=Fraction(row[goal]))
     return instances
 
 
@@ -73,12 +75,14 @@ def channels(args: argparse.Namespace) -> Table:
     instances = [
         Instance(
             " ".join([file.partition(".")[0], *flags[1:], goal.replace("_", " ")]),
-            ["wlan", args.data / "wlan" / file, *flags, *GOALS[goal], "--channels", "3"],
+            ["wlan", data.find(args.data / "wlan", file), *flags, *GOALS[goal], "--channels", "3"],
         )
         for file, flags in CHANNELS.items()
         for goal in args.goals
-        if not args.files or file in args.files
+        if is_chosen(args, file)
     ]
+    if not instances:
+        return table("Three channels")
     study = Study(instances, [Setting("auto")], time_limit=args.time_limit, name="channels")
     return table("Three channels", common.run(study, args))
 
@@ -90,9 +94,7 @@ def main() -> None:
     flags.add_argument("--goals", nargs="+", choices=GOALS, default=list(GOALS), help="with three channels")
     args = flags.parse_args()
     args.data, args.out = args.data.resolve(), args.out.resolve()
-    known = {
-        key: value for key, value in known_optima(args).items() if not args.files or key[0] in args.files
-    }
+    known = known_optima(args)
 
     def run(name: str, instances: list[Instance], settings: list[Setting]) -> Comparison:
         return common.run(Study(instances, settings, time_limit=args.time_limit, name=name), args)
@@ -108,7 +110,8 @@ def main() -> None:
 
     small = [instance.name for (file, _), instance in known.items() if file in LINEARISED]
     methods = [Setting("auto"), Setting("linearised", "--method linearised", only=small)]
-    print(table("The known optima", run("optima", list(known.values()), methods)).markdown())
+    if known:
+        print(table("The known optima", run("optima", list(known.values()), methods)).markdown())
 
     compared = {file: known[file, "capacity"] for file in LINEARISED if (file, "capacity") in known}
     if compared:
@@ -121,14 +124,14 @@ def main() -> None:
         exported = []
         for file, instance in compared.items():
             path = args.out / file.replace(".csv", ".mps")
-            bnc.write(wlan.linearise(wlan.read(args.data / "wlan" / file)), path)
+            bnc.write(wlan.linearise(wlan.read(data.find(args.data / "wlan", file))), path)
             exported.append(Instance(instance.name, ["solve", path], optimum=instance.optimum))
         peers = run("peers", exported, [common.peer("highs"), common.peer("scip")])
         print(table("The equalities, beside the peers on the plain linearisation", ours, peers).markdown())
         print(speed_ups(ours, peers).markdown())
 
-    if not args.files or WIDE in args.files:
-        survey = ["wlan", args.data / "wlan" / WIDE, "--threshold", "-70"]
+    if is_chosen(args, WIDE):
+        survey = ["wlan", data.find(args.data / "wlan", WIDE), "--threshold", "-70"]
         wide = [
             Instance(f"uji-validation -70 {goal.replace('_', ' ')}", survey + GOALS[goal]) for goal in GOALS
         ]
