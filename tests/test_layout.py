@@ -6,7 +6,6 @@ import json
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
 from pathlib import Path
 
@@ -92,7 +91,7 @@ def test_the_installed_command_solves(source, way, tmp_path):
     python = tmp_path / "env" / "bin" / "python"
     subprocess.run([*pip, "--python", python, "install", *offline, next(tmp_path.glob("*.whl"))], check=True)
     next((tmp_path / "env").glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
+        "\n".join(folder for folder in sys.path if folder.endswith("-packages"))
     )
     (tmp_path / "m.lp").write_text(
         "Maximize\n 0.5 x + 0.4 y\nSubject To\n 6 x + 4 y <= 25\nGeneral\n x y\nEnd\n"

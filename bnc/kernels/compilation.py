@@ -82,6 +82,12 @@ def on_missing_kernels(decide: Substitute | None) -> Iterator[None]:
         on_miss.reset(token)
 
 
+def is_general(kernel: Kernel) -> bool:
+    """Whether a kernel is the search's or a general separator's: those are tested as plain Python too."""
+    package = kernel.__module__.partition(".")[0]
+    return package == "bnc" or (package == "separators" and "_nrt" in kernel.targetoptions)
+
+
 def interpreted(kernel: Kernel, signature: Signature) -> Callable[..., Any]:
     """The kernel's plain Python, with its time accounted for."""
     return partial(_interpret, kernel, signature)

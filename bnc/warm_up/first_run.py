@@ -19,6 +19,7 @@ from bnc.kernels.compilation import (
     WAITING,
     interpreted,
     interpreted_for_now,
+    is_general,
     on_missing_kernels,
     watch_compilation,
 )
@@ -46,12 +47,6 @@ def compile_each_when_called() -> None:
     """From now on this process neither runs plain Python nor starts helpers."""
     compilation.INTERPRETED_SECONDS = 0.0
     _has_compiled.set()
-
-
-def is_general(kernel: Kernel) -> bool:
-    """Whether a kernel is the search's or a general separator's: those are tested as plain Python too."""
-    package = kernel.__module__.partition(".")[0]
-    return package == "bnc" or (package == "separators" and "_nrt" in kernel.targetoptions)
 
 
 def _decide(

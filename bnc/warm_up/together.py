@@ -20,9 +20,8 @@ from typing import Any, TypeAlias
 
 import psutil
 
-from bnc.kernels.compilation import on_missing_kernels
+from bnc.kernels.compilation import is_general, on_missing_kernels
 from bnc.warm_up import exercises
-from bnc.warm_up.first_run import is_general
 from exactlp.jit.digest import code_size
 from exactlp.jit.dispatcher import Kernel, Signature
 
