@@ -66,6 +66,7 @@ class Job:
             raise
 
     def interrupt(self) -> None:
+        """Stop the job and its searches, as Ctrl-C does."""
         self.interrupted = True
         for deadline in self._deadlines:
             deadline.interrupt()

@@ -103,6 +103,7 @@ class Settings:
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Settings:
+        """The settings with these keywords. An unknown one is an `InputError`."""
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:

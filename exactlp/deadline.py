@@ -18,12 +18,15 @@ class Deadline:
         self.interrupted = True
 
     def extend(self, seconds: float) -> None:
+        """Move the end later."""
         self._end += seconds
 
     def expired(self) -> bool:
+        """Whether the time is up, or the work was interrupted."""
         return self.interrupted or time.perf_counter() >= self._end
 
     def seconds_left(self) -> float:
+        """The time until the end; 0 once it has expired."""
         return 0.0 if self.interrupted else max(0.0, self._end - time.perf_counter())
 
     def check(self) -> None:

@@ -77,6 +77,7 @@ class RationalMatrix:
 
     @cached_property
     def transposed(self) -> RationalMatrix:
+        """The transpose, again stored by rows."""
         order = np.argsort(self.indices, kind="stable")
         return RationalMatrix(
             (self.shape[1], self.shape[0]),
@@ -95,6 +96,7 @@ class RationalMatrix:
         return self.indices[start:end].tolist(), [self.values[entry] for entry in range(start, end)]
 
     def take_rows(self, positions: Indices) -> RationalMatrix:
+        """The matrix of these rows, in this order."""
         lengths = np.diff(self.indptr)[positions]
         indptr = np.concatenate(([0], np.cumsum(lengths))).astype(np.int32)
         entries = np.repeat(self.indptr[positions] - indptr[:-1], lengths) + np.arange(indptr[-1])

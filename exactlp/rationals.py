@@ -145,6 +145,7 @@ class Rationals:
 
     @classmethod
     def concatenate(cls, parts: Iterable[Rationals]) -> Rationals:
+        """The parts, one after another."""
         parts = list(parts)
         floats = np.concatenate([part.floats for part in parts]) if parts else np.empty(0)
         if all(part.residue is None for part in parts):
@@ -180,6 +181,7 @@ class Rationals:
         return f"Rationals([{shown}{', ...' if len(self) > 8 else ''}])"
 
     def take(self, positions: Indices | Flags | Sequence[int] | slice) -> Rationals:
+        """The numbers at these positions."""
         return Rationals(self.floats[positions], None if self.residue is None else self.residue[positions])
 
     def inexact(self) -> Flags:

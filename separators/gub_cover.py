@@ -119,6 +119,7 @@ class GubCover(bnc.Separator, built_in=True):
 
     @classmethod
     def strategy(cls) -> SearchStrategy[Case]:
+        """The testing kit's cases: knapsacks with GUBs, and general models."""
         from bnc import testing
 
         models = testing.knapsacks(gubs=True) | testing.models()

@@ -93,6 +93,7 @@ class NegativeCycle(bnc.Separator, built_in=True):
 
     @classmethod
     def strategy(cls) -> SearchStrategy[Case]:
+        """The testing kit's cases: binaries that switch on difference constraints."""
         from separators.core.potentials import cases
 
         return cases(cls)

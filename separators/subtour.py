@@ -58,6 +58,7 @@ class Subtour(bnc.Separator, bnc.LazyConstraint, built_in=True):
 
     @classmethod
     def strategy(cls) -> Any:
+        """The testing kit's cases: tours of a few cities."""
         from hypothesis import strategies as st
 
         from bnc.testing import Case

@@ -114,6 +114,7 @@ class WlanEqualities(bnc.Separator, built_in=True):
 
     @classmethod
     def strategy(cls) -> Any:
+        """The testing kit's cases: small linearisations."""
         from hypothesis import strategies
 
         from bnc.testing import Case

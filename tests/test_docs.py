@@ -1,5 +1,7 @@
 """The examples in the README and the docs run, and their links lead somewhere."""
 
+import importlib
+import inspect
 import re
 import shlex
 import shutil
@@ -53,6 +55,16 @@ def test_the_readme_lists_every_page():
 def test_the_site_lists_every_page():
     listed = {"index", *(ROOT / "docs" / "index.md").read_text().splitlines()}
     assert [page.name for page in PAGES[1:] if page.stem not in listed] == []
+
+
+def test_every_public_class_and_function_has_a_docstring():
+    reference = "".join(page.read_text() for page in (ROOT / "docs" / "api").glob("*.rst"))
+    modules = map(importlib.import_module, re.findall(r"automodule:: (\S+)", reference))
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    named = [thing for thing in public if inspect.isclass(thing) or inspect.isfunction(thing)]
+    # A dataclass or a named tuple without a docstring is given its signature as one.
+    bare = [thing for thing in named if not thing.__doc__ or thing.__doc__.startswith(f"{thing.__name__}(")]
+    assert len(named) > 100 and [thing for thing in bare if "<locals>" not in thing.__qualname__] == []
 
 
 def output_of(script):

@@ -37,6 +37,7 @@ class CutBuffer(NamedTuple):
         )
 
     def batch(self, *, local: bool = False) -> CutBatch:
+        """The cuts so far, ready to yield."""
         count = self.size[0]
         entries = self.indptr[count]
         return CutBatch(

@@ -65,6 +65,7 @@ class SolutionCheck:
 
     @property
     def feasible(self) -> bool:
+        """Whether nothing is violated."""
         return not self.violations
 
 

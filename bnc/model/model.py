@@ -230,42 +230,52 @@ class Model:
 
     @property
     def num_variables(self) -> int:
+        """The number of columns."""
         return self.exact.matrix.shape[1]
 
     @property
     def num_rows(self) -> int:
+        """The number of linear constraints."""
         return self.exact.matrix.shape[0]
 
     @property
     def matrix(self) -> sparse.csr_array:
+        """The rows' coefficients, as the nearest doubles."""
         return self.exact.matrix.floats
 
     @property
     def cost(self) -> Floats:
+        """The objective's coefficients, as the nearest doubles."""
         return self.exact.cost.floats
 
     @property
     def row_lower(self) -> Floats:
+        """The rows' lower sides, as the nearest doubles."""
         return self.exact.row_lower.floats
 
     @property
     def row_upper(self) -> Floats:
+        """The rows' upper sides, as the nearest doubles."""
         return self.exact.row_upper.floats
 
     @property
     def lower(self) -> Floats:
+        """The variables' lower bounds, as the nearest doubles."""
         return self.exact.lower.floats
 
     @property
     def upper(self) -> Floats:
+        """The variables' upper bounds, as the nearest doubles."""
         return self.exact.upper.floats
 
     @cached_property
     def variable_names(self) -> tuple[str, ...]:
+        """The given names, or else x0, x1 and so on."""
         return self._variable_names or tuple(f"x{j}" for j in range(self.num_variables))
 
     @cached_property
     def row_names(self) -> tuple[str, ...]:
+        """The given names, or else r0, r1 and so on."""
         return self._row_names or tuple(f"r{i}" for i in range(self.num_rows))
 
     @cached_property

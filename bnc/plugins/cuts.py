@@ -177,6 +177,7 @@ class Rows:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
+        """The coefficients as a SciPy matrix."""
         return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self), self.num_variables))
 
     @cached_property

@@ -138,6 +138,8 @@ class LazyConstraint(Plugin, abc.ABC):
 
 
 class Heuristic(Plugin, abc.ABC):
+    """Proposes solutions, which the search checks exactly."""
+
     #: False to be asked also where there is no LP point, first of all before the root's LP.
     needs_point: bool = True
     #: True for a costly one, which is not asked between the root's rounds of cuts, but after them.
@@ -199,6 +201,8 @@ def _as_change(cut: Cut) -> Tighten:
 
 
 class Propagator(Plugin, abc.ABC):
+    """Tightens a node's bounds on the variables, before its LP is solved."""
+
     @abc.abstractmethod
     def propagate(self, node: Node) -> Iterable[Tighten] | None:
         """Yield bounds that every solution within the node's bounds satisfies."""
@@ -234,11 +238,16 @@ class Bound:
 
 
 class Relaxation(Plugin, abc.ABC):
+    """Bounds a node's objective without the LP."""
+
     @abc.abstractmethod
-    def bound(self, node: Node) -> Bound | None: ...
+    def bound(self, node: Node) -> Bound | None:
+        """A bound on every solution within the node, or None if it has none."""
 
 
 class BranchingRule(Plugin, abc.ABC):
+    """Splits a node that is neither pruned nor solved."""
+
     #: True to be asked also where the LP's point is integral, and where the LP is unbounded along `node.ray`.
     enforces: bool = False
 
@@ -248,15 +257,21 @@ class BranchingRule(Plugin, abc.ABC):
 
 
 class OpenNode(NamedTuple):
-    """A node that waits. `bound` and `estimate` are in the model's sense; `number` counts creations."""
+    """A node that waits to be solved. Its values are in the model's sense."""
 
+    #: No solution in the node is better.
     bound: float
+    #: What pseudocosts expect its LP's value to be; else the bound.
     estimate: float
+    #: The number of branchings from the root.
     depth: int
+    #: Counts the nodes in the order of their making.
     number: int
 
 
 class NodeSelector(Plugin, abc.ABC):
+    """Orders the open nodes."""
+
     #: Whether the search may go on with a child of the last node, without asking.
     plunge: bool = True
 
@@ -266,26 +281,35 @@ class NodeSelector(Plugin, abc.ABC):
 
 
 class Event(NamedTuple):
-    """`kind` is "start", "round" (of root cuts), "node", "incumbent", "restart" or "end".
+    """Something that has happened in a search, and where the search then stands."""
 
-    `source` names who found an incumbent. For "node", `node` and `parent` number the node that was
-    finished and its parent (-1 at the root), and `source` says how it ended.
-    """
-
+    #: "start", "round" (of root cuts), "node", "incumbent", "restart" or "end".
     kind: str
+    #: Wall time since the search began.
     seconds: float
+    #: How many nodes are finished.
     nodes: int
+    #: How many nodes are open.
     open_nodes: int
+    #: No solution is better. It is infinite until there is a bound.
     bound: float
+    #: The best solution so far.
     incumbent: Candidate | None
+    #: How many cuts are in the LP.
     cuts: int
+    #: Who found an incumbent; or how a node ended: "branched", "pruned", "infeasible" or "solved".
     source: str = ""
+    #: For "node", the number of the finished node.
     node: int = -1
+    #: For "node", the number of its parent, which is -1 at the root.
     parent: int = -1
+    #: For "node", its depth.
     depth: int = 0
 
 
 class Listener(Plugin, abc.ABC):
+    """Is told of the events of a search, and may stop it."""
+
     #: The least time from one of its events to the next "node" event. Zero tells it of every node.
     node_event_seconds: float = 0.0
 

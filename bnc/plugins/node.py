@@ -51,6 +51,7 @@ class Candidate:
 
     @cached_property
     def values(self) -> tuple[Fraction, ...]:
+        """The exact value of each variable."""
         return tuple(self.fractions.tolist())
 
     @cached_property
@@ -71,9 +72,11 @@ class Candidate:
 
 
 class TableauRow(NamedTuple):
-    """`coefficients . x = multipliers . (A x)` over `node.rows`, up to rounding: a suggestion only."""
+    """A row of the simplex tableau, as a sum of `node.rows`. It is rounded, so it is a suggestion only."""
 
+    #: The weight of each of `node.rows` in the sum.
     multipliers: Floats
+    #: The coefficient of each variable in the sum: `coefficients . x = multipliers . (A x)`.
     coefficients: Floats
 
 
@@ -108,11 +111,13 @@ class Probe(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def lower(self) -> Floats: ...
+    def lower(self) -> Floats:
+        """The variables' lower bounds, with the changes so far."""
 
     @property
     @abc.abstractmethod
-    def upper(self) -> Floats: ...
+    def upper(self) -> Floats:
+        """The variables' upper bounds, with the changes so far."""
 
     @abc.abstractmethod
     def tighten(self, variable: int, lower: float = -np.inf, upper: float = np.inf) -> bool:
@@ -172,19 +177,23 @@ class Node(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def lower(self) -> Floats: ...
+    def lower(self) -> Floats:
+        """The variables' lower bounds at this node."""
 
     @property
     @abc.abstractmethod
-    def upper(self) -> Floats: ...
+    def upper(self) -> Floats:
+        """The variables' upper bounds at this node."""
 
     @property
     @abc.abstractmethod
-    def global_lower(self) -> Floats: ...
+    def global_lower(self) -> Floats:
+        """Lower bounds that hold for every solution still needed."""
 
     @property
     @abc.abstractmethod
-    def global_upper(self) -> Floats: ...
+    def global_upper(self) -> Floats:
+        """Upper bounds that hold for every solution still needed."""
 
     @property
     @abc.abstractmethod
@@ -225,6 +234,7 @@ class Node(abc.ABC):
 
     @property
     def incumbent(self) -> Candidate | None:
+        """The best solution so far, if any."""
         return None
 
     @property
@@ -234,6 +244,7 @@ class Node(abc.ABC):
 
     @property
     def reduced_costs(self) -> Floats | None:
+        """The costs less the duals' sum of `rows`; None where there are no duals."""
         duals = self.duals
         return None if duals is None else self.model.by_variable(self.model.cost - duals @ self.rows.matrix)
 
@@ -247,6 +258,7 @@ class Node(abc.ABC):
         return None
 
     def tableau_row(self, variable: int) -> TableauRow | None:
+        """The row of the simplex tableau in which the variable is basic, if there is one."""
         multipliers = self.tableau_multipliers(variable)
         return None if multipliers is None else TableauRow(multipliers, self.rows.transposed @ multipliers)
 
@@ -270,6 +282,7 @@ class Node(abc.ABC):
         return _NodeDeadline(self)
 
     def probe(self) -> AbstractContextManager[Probe]:
+        """A context in which to try bound changes. They are undone at its end."""
         raise RuntimeError("probing needs a running search")
 
     @property

@@ -96,6 +96,7 @@ class Comparison:
         )
 
     def solved(self, run: Run) -> bool:
+        """Whether the run ended with a final answer that is not known to be wrong."""
         return run.status in SOLVED and not self.wrong(run)
 
     def charged_seconds(self, run: Run) -> float:
@@ -274,6 +275,7 @@ class Comparison:
         return found
 
     def summary_table(self) -> Table:
+        """A row of counts and means for each setting."""
         header = ["setting", "runs", "solved", "wrong", "failed", "time (s)", "ratio", "time, all solved"]
         header += ["nodes, all solved", "root gap closed (%)", "primal integral", "memory (MB)", "work"]
         title = f"{self.name}: means over {len(self._complete)} runs of each setting"
@@ -333,6 +335,7 @@ class Comparison:
         return [self.summary_table(), *([ratios] if ratios.rows else []), self.instance_table()]
 
     def markdown(self) -> str:
+        """All tables and warnings as Markdown."""
         parts = [table.markdown() for table in self._tables()]
         if self.warnings:
             parts.append("### Warnings\n\n" + "".join(f"- {markdown_text(w)}\n" for w in self.warnings))

@@ -42,19 +42,23 @@ class Run:
 
     @property
     def failed(self) -> bool:
+        """Whether the process gave no result, as after a crash."""
         return self.status in FAILED
 
     @property
     def objective(self) -> Fraction | None:
+        """The best solution's value, if there is one."""
         value = self.result.get("objective")
         return None if value is None else exact_number(value)
 
     @property
     def bound(self) -> float | None:
+        """The final bound, if it is finite."""
         return finite(self.result.get("bound"))
 
     @property
     def nodes(self) -> int | None:
+        """The number of nodes, if the solver told it."""
         return self.result.get("nodes")
 
     @property

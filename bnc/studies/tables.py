@@ -49,6 +49,7 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
     def markdown(self) -> str:
+        """The table as Markdown, with its numbers rounded."""
         lines = [[markdown_text(_shown(cell)) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
         right = self._numeric()
@@ -60,6 +61,7 @@ class Table:
         return f"### {markdown_text(self.title)}\n\n" + "".join(f"| {line} |\n" for line in body)
 
     def csv(self) -> str:
+        """The table as CSV, with all digits."""
         return csv_text([["" if cell is None else cell for cell in row] for row in (self.header, *self.rows)])
 
     def latex(self) -> str:

@@ -29,10 +29,12 @@ class Face:
 
     @property
     def valid(self) -> bool:
+        """Whether the cut keeps every solution."""
         return self.violator is None
 
     @property
     def is_facet(self) -> bool:
+        """Whether the cut is valid, and its face has one dimension less than the hull."""
         return self.valid and 0 <= self.dimension == self.hull_dimension - 1
 
     def __str__(self) -> str:

@@ -28,6 +28,8 @@ class RootRun(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class GapClosed:
+    """What `gap_closed` found: a root run for each family `alone`, and one for all `together`."""
+
     lp_bound: float
     optimum: float
     #: False if `optimum` is only the best value found in time: the true shares may then be larger.

@@ -62,6 +62,7 @@ class Report:
     rounded: int = 0
 
     def counts(self) -> str:
+        """A phrase that says how much was checked."""
         local = f" ({self.local_cuts} local)" if self.local_cuts else ""
         cuts, nodes = counted(self.cuts, self.units[0]), counted(self.nodes, self.units[1])
         return f"{cuts}{local} checked at {nodes} of {counted(self.models, 'model')}"

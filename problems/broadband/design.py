@@ -31,6 +31,7 @@ class Design:
 
     @property
     def cost(self) -> Fraction:
+        """The total cost of the chosen options."""
         return sum((option.cost for option in self.options), Fraction(0))
 
     @cached_property
@@ -40,6 +41,7 @@ class Design:
 
     @cached_property
     def loads(self) -> tuple[Fraction, ...]:
+        """The traffic on each link."""
         loads = [Fraction(0)] * len(self.network.links)
         for routes in self.routing:
             for route in routes:

@@ -170,6 +170,7 @@ class Network:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each node's position, by its name."""
         return {node: position for position, node in enumerate(self.nodes)}
 
     @cached_property
@@ -184,6 +185,7 @@ class Network:
 
     @cached_property
     def origins(self) -> tuple[int, ...]:
+        """The positions of the nodes that send traffic."""
         return tuple(dict.fromkeys(origin for origin, _ in self.traffic))
 
     @cached_property

@@ -34,6 +34,7 @@ class Obstacle:
     confidence: Fraction | None = None
 
     def to_json(self) -> dict[str, Any]:
+        """The fields, with fractions as strings."""
         return {
             name: str(value) if isinstance(value, Fraction) else value for name, value in vars(self).items()
         }

@@ -39,9 +39,11 @@ class Audit:
 
     @property
     def passed(self) -> bool:
+        """Whether every claimed receiver is served, at allowed powers."""
         return self.served == self.claimed and not self.bad_powers
 
     def to_json(self) -> dict[str, Any]:
+        """The fields, as `--json` writes them."""
         revenues = {"claimed_revenue": str(self.claimed_revenue), "served_revenue": str(self.served_revenue)}
         worst = self.worst_violation if math.isfinite(self.worst_violation) else None
         return asdict(self) | revenues | {"worst_violation": worst, "passed": self.passed}

@@ -27,6 +27,7 @@ class Plan:
 
     @cached_property
     def revenue(self) -> Fraction:
+        """The revenue of the served receivers."""
         return fraction(self.problem.revenue_of(self.services.receiver))
 
     @property
@@ -57,9 +58,11 @@ class Plan:
 
     @property
     def profile(self) -> dict[str, str]:
+        """The name of each served receiver's profile."""
         return self._by_receiver([self.problem.profiles[h].name for h in self.services.profile.tolist()])
 
     def to_json(self) -> dict[str, Any]:
+        """The `solution` that `--json` writes."""
         spell = plain_number if self.problem.levels else str
         powers = [None if power is None else spell(power) for power in self.powers]
         content: dict[str, Any] = {"power": self._by_transmitter(powers), "server": self.server}

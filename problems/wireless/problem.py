@@ -159,6 +159,7 @@ class Problem:
         return signal if self.levels else signal * power
 
     def threshold(self, profile: int) -> Rational:
+        """The SIR that a profile needs, as a plain ratio."""
         return lin(self.profiles[profile].threshold)
 
     def sides(
@@ -203,14 +204,17 @@ class Problem:
         return self.demand[receiver] / self.profiles[profile].efficiency
 
     def revenue_of(self, receivers: Indices) -> Rational:
+        """The exact total revenue of these receivers."""
         revenue = self.network.revenue
         return sum((revenue[t] for t in receivers.tolist()), mpq(0))
 
     def powers_at(self, steps: Indices) -> Powers:
+        """The powers in dBm at these steps: 0 is off, and 1 the lowest level."""
         assert self.levels
         return [self.levels[step - 1] if step else None for step in steps.tolist()]
 
     def steps_of(self, powers: Powers) -> Indices:
+        """The inverse of `powers_at`."""
         steps = {power: step for step, power in enumerate([None, *(self.levels or ())])}
         return np.array([steps[power] for power in powers])
 
@@ -223,10 +227,12 @@ class Problem:
 
     @cached_property
     def thresholds(self) -> Floats:
+        """Each profile's `threshold` as a double."""
         return np.array([float(self.threshold(profile)) for profile in range(len(self.profiles))])
 
     @cached_property
     def revenues(self) -> Floats:
+        """Each receiver's revenue as a double."""
         return np.array([float(value) for value in self.network.revenue])
 
     @cached_property
@@ -241,6 +247,7 @@ class Problem:
         return self.fractions([None, *(self.levels or ())])
 
     def fractions(self, powers: Powers) -> Floats:
+        """The powers as fractions of the maximum, in doubles."""
         values = np.array([-np.inf if power is None else float(power) for power in powers])
         return 10 ** ((values - float(self.max_power)) / 10) if self.levels else values
 
@@ -266,6 +273,7 @@ class Problem:
 
     @cached_property
     def windows(self) -> Windows:
+        """Which transmitters add to a server's signal at each receiver, and which interfere."""
         heard = self.network.codes >= 0
         if self.guard_interval is None:
             return Windows.of(heard)
@@ -282,6 +290,7 @@ class Problem:
         return Services(*np.nonzero(possible))
 
     def emitter(self, services: Services) -> Indices:
+        """A number for each service's pair of channel and server."""
         return services.channel * self.transmitters + services.server
 
     def codes(self, services: Services) -> Indices:
@@ -299,6 +308,7 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A digest of the network and the rules."""
         rules = (self.noise, self.levels, self.max_power, self.channels, self.bandwidth, self.guard_interval)
         digest = hashlib.sha256(f"{self.network.fingerprint} {rules} {self.profiles} {self.demand}".encode())
         digest.update(self.windows.place.tobytes() + self.windows.stop.tobytes())

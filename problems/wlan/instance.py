@@ -60,6 +60,7 @@ class Instance:
 
     @cached_property
     def groups(self) -> Groups:
+        """The reached points, grouped by the sites that cover them."""
         return Groups(self.covers[self.reached])
 
     def flags(self, sites: Iterable[str]) -> Flags:

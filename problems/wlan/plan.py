@@ -34,10 +34,12 @@ class Plan:
 
     @property
     def capacity_per_site(self) -> Fraction:
+        """The capacity over the number of chosen sites."""
         return self.capacity / len(self.sites) if self.sites else Fraction(0)
 
     @property
     def covered(self) -> int:
+        """The number of covered points."""
         return sum(map(bool, self.competitors))
 
     @property
@@ -46,6 +48,7 @@ class Plan:
         return tuple(Fraction(1, crowd) if crowd else Fraction(0) for crowd in self.competitors)
 
     def to_json(self) -> dict[str, Any]:
+        """The sites and figures, with fractions as strings."""
         figures = ("capacity", "fairness", "capacity_per_site", "cost")
         exact = {name: str(mpq(getattr(self, name))) for name in figures}
         channel = {} if self.channel is None else {"channel": self.channel}

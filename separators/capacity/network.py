@@ -74,6 +74,7 @@ class CapacityNetwork:
         )
 
     def check(self, model: bnc.Model) -> None:
+        """Raise `InputError` unless the options' columns fit the model."""
         columns = self.graph.columns
         if len(columns) and columns.max() >= model.num_variables:
             raise bnc.InputError(f"an option's column is {columns.max()}, which the model does not have")

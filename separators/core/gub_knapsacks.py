@@ -48,6 +48,7 @@ class Covers(NamedTuple):
 
     @classmethod
     def of(cls, covers: list[tuple[int, dict[int, int]]]) -> Covers:
+        """From pairs of a row and the rung of each of its terms."""
         columns = (
             [row for row, _ in covers],
             np.cumsum([0, *(len(rungs) for _, rungs in covers)]),
@@ -58,6 +59,7 @@ class Covers(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list[Covers]) -> Covers:
+        """The covers of all the parts."""
         rows, _, terms, rungs = map(np.concatenate, zip(cls.of([]), *parts, strict=True))
         return cls(rows, np.cumsum(np.concatenate([[0], *(np.diff(p.start) for p in parts)])), terms, rungs)
 

@@ -72,10 +72,12 @@ class Aggregator:
 
     @property
     def system(self) -> RowSystem:
+        """The rows as equations with slacks."""
         return self._system
 
     @cached_property
     def variable_bounds(self) -> VariableBounds:
+        """Each column's tightest rows of the form `x <= u z` and `x >= l z`."""
         return variable_bounds_of(self._system)
 
     @cached_property
