@@ -18,6 +18,8 @@ class Effort:
     spent: int = 0
     granted: float = 0.0
     earned: float = 0.0
+    #: What had been spent at the last improvement.
+    spent_at_success: int = 0
 
     def remains(self) -> bool:
         return self.spent < max(self.granted, self.earned)

@@ -228,6 +228,7 @@ class Bound:
     a search without an LP. `children` branch in place of a rule: together they must hold every solution of
     the node that is better than both the incumbent and `point`, and the first is visited first. A relaxation
     that searched a subtree by itself returns what is left of it as children, and its size as `nodes`.
+    `overall` is a bound for the whole problem, if the relaxation knows one: all open nodes then take it.
     """
 
     value: float | Fraction
@@ -235,6 +236,7 @@ class Bound:
     point: Any = None
     children: Sequence[Child] | None = None
     nodes: int = 1
+    overall: float | Fraction | None = None
 
 
 class Relaxation(Plugin, abc.ABC):

@@ -127,7 +127,7 @@ class Search:
         kind = UncheckedIncumbents if is_sub_mip and not lazies else Incumbents
         self.incumbents = incumbents = kind(model, self.checker, primal, self._announce_incumbent)
         heuristics = Heuristics(plugins.of(kinds.Heuristic), incumbents, effort)
-        bounds = PluginBounds(plugins, view, domain, primal, incumbents, limits)
+        bounds = PluginBounds(plugins, view, domain, primal, incumbents, limits, tree)
         rules = BranchingRules(plugins.of(kinds.BranchingRule), view, domain, primal, branching, lp.is_used)
         exact_lp = None
         if backend is not None and not is_sub_mip:

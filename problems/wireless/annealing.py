@@ -68,6 +68,7 @@ class _Cooling:
 class Annealing(bnc.Heuristic, built_in=True):
     name = "annealing"
     needs_point = False
+    longest_wait = 1  # its effort says when it runs
 
     def __init__(self, problem: Problem, encode: Callable[[Plan], Any], effort: Effort | None = None) -> None:
         """`encode` turns a plan into a point of the model."""
@@ -95,6 +96,7 @@ class Annealing(bnc.Heuristic, built_in=True):
                 yield self._encode(plan)
                 # A plan that a user's lazy constraint refuses earns nothing, or this would never end.
                 if node.incumbent is not None and node.incumbent.objective > known:
+                    self._effort.spent_at_success = self._effort.spent
                     self._effort.grant(min((_PATIENCE - 1) * self._effort.spent, _LARGEST_GRANT))
 
     def slice(self, rng: np.random.Generator, to_beat: float) -> Plan | None:

@@ -4,12 +4,15 @@ At each node the kernel searches the box for some tens of milliseconds, and hand
 children. It knows neither bandwidth nor exact ties, and cannot see a plan that fills no cell of the grid. So
 it stops at a box that it cannot improve on. There the best possible services are tested exactly: either
 they are a plan, which settles the box, or some of them conflict, and the search branches on one of those.
+
+Between nodes it shares the work with a descent, which lowers the overall bound, and with the annealing.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import gmpy2
@@ -24,6 +27,7 @@ from problems.wireless import box_kernel
 from problems.wireless.assignment import find_powers, overload
 from problems.wireless.bandwidth import bandwidth_bound
 from problems.wireless.box_model import BoxModel
+from problems.wireless.descent import Descent
 from problems.wireless.plan import Plan, serve
 from problems.wireless.problem import Problem, Services
 from problems.wireless.signals import SLACK
@@ -32,6 +36,12 @@ _BUDGET = 6_000_000
 #: A box with more weights than this is only bounded and halved.
 MOST_WEIGHTS = 3_000_000
 _MOST_CONFLICTS = 300
+#: A proof is in reach if it should take at most this work, some minutes' worth, or ten times that so far.
+_IN_REACH = 1e11
+#: Beside the proof's work: that of the descent, while the proof is in reach, uncertain, and out of reach.
+_DESCENT_SHARES = 0.15, 1, 4
+#: Beside the work of both: that of the annealing, while it is stale, still improving, and the only hope.
+STALE_SHARE, _IMPROVING_SHARE, MAIN_SHARE = 0.1, 1, 3
 
 
 class _Box(NamedTuple):
@@ -57,8 +67,48 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         self._top = np.where([power is None for power in problem.highest_powers], -1, space.top_steps)
         #: Sets of services, by position, that no powers serve together. Only a cache.
         self._conflicts: list[Indices] = []
+        self._descent: Descent | None = None
+        self._may_descend = problem.bandwidth is None  # the kernel knows nothing of it
+        self._work, self._descent_earned, self._first_share = 0, 0.0, effort.share
 
     def bound(self, node: bnc.Node) -> bnc.Bound:
+        before = self._work
+        answer = self._search(node)
+        if node.incumbent is None or self._work < 3 * _BUDGET or not self._may_descend:
+            return answer
+        if self._descent is None:
+            tree = self._subtree(np.arange(len(self._codes)))
+            if tree is None:
+                self._may_descend = False
+                return answer
+            self._descent = Descent(tree, self._space.top_steps)
+        descent, known = self._descent, int(mpq(node.incumbent.objective) // self._unit)
+        self._descent_earned += self._share_work(descent, known) * (self._work - before)
+        bound, work, searched = descent.bound, descent.work, self._searched
+        while descent.work < self._descent_earned and self._nodes_left() > 0 and not node.expired():
+            if not (nodes := descent.advance(known, _BUDGET, self._nodes_left())):
+                break
+            self._searched += nodes
+        self._effort.earn(descent.work - work)
+        overall = float_above(descent.bound * self._unit) if descent.bound < bound else None
+        return replace(answer, nodes=answer.nodes + self._searched - searched, overall=overall)
+
+    def _share_work(self, descent: Descent, known: int) -> float:
+        """Set the annealing's share by the progress of each side, and return the descent's."""
+        cost, effort = descent.cost_of_proof(known), self._effort
+        if cost is None:
+            effort.share = self._first_share
+            return _DESCENT_SHARES[1]
+        in_reach = cost <= max(_IN_REACH, 10 * (self._work + descent.work))
+        if self._first_share:  # or else there is no annealing
+            is_improving = effort.spent < 3 * effort.spent_at_success
+            effort.share = MAIN_SHARE if not in_reach else _IMPROVING_SHARE if is_improving else STALE_SHARE
+        return _DESCENT_SHARES[0 if in_reach else 2]
+
+    def _nodes_left(self) -> int:
+        return 1 << 60 if self._node_limit is None else self._node_limit - self._searched
+
+    def _search(self, node: bnc.Node) -> bnc.Bound:
         space = self._space
         lower, upper = node.lower.astype(np.int64), node.upper.astype(np.int64)
         first, last = (
@@ -86,13 +136,14 @@ class PowerBoxes(bnc.Relaxation, built_in=True):
         if tree is None and (box.lower < box.upper).any():
             return answer(self._halves(box, ceiling))
         if tree is not None:
-            limit = 1 << 60 if self._node_limit is None else max(1, self._node_limit + 1 - self._searched)
+            limit = max(1, self._nodes_left() + 1)
             cutoff = int(known // self._unit)
             tree, bonus = self._with_forced_receivers(tree, box)
             left, stuck, nodes, work = box_kernel.search(
                 tree, box.lower, box.upper, cutoff + bonus, _BUDGET, limit
             )
             self._effort.earn(work)
+            self._work += work
             self._searched += max(nodes - 1, 0)
             if stuck and (plan := self._plan_at(left[-1][1], box, possible)) and plan.revenue > known:
                 best = plan

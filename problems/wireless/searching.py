@@ -16,7 +16,7 @@ from exactlp.rationals import Indices
 from problems.effort import Effort
 from problems.user_constraints import LazyRows, UserPlugins
 from problems.wireless.annealing import Annealing
-from problems.wireless.box import MOST_WEIGHTS, PowerBoxes
+from problems.wireless.box import MAIN_SHARE, MOST_WEIGHTS, STALE_SHARE, PowerBoxes
 from problems.wireless.box_model import BoxModel, ServiceRows
 from problems.wireless.checking import audit
 from problems.wireless.covers import StoredCovers
@@ -25,7 +25,7 @@ from problems.wireless.plan import Plan, empty_plan, tidied
 from problems.wireless.problem import Problem
 from problems.wireless.wplan import EarlyCheckpoint, stage_steps
 
-#: Beyond this many emitters a proof is unlikely, and annealing gets most of the time.
+#: Beyond this many emitters annealing gets most of the time, until the search can tell what a proof costs.
 _PROVABLE_EMITTERS = 24
 #: The exact check of the final plan comes out of the time limit.
 _CHECK_SECONDS_PER_GAIN = 1e-6
@@ -79,7 +79,7 @@ class Search:
         problem, settings = self._problem, self._settings
         space = BoxModel(problem, self._constrained)
         too_large = problem.services.size * problem.emitters > MOST_WEIGHTS * len(problem.profiles)
-        share = 30 if too_large else 3 if problem.emitters > _PROVABLE_EMITTERS else 0.1
+        share = 30 if too_large else MAIN_SHARE if problem.emitters > _PROVABLE_EMITTERS else STALE_SHARE
         effort = Effort(share if self._heuristics else 0)
         if (
             share > 1

@@ -20,6 +20,7 @@ from bnc.search.primal.incumbents import Incumbents
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.tree.children import plugin_children
 from bnc.search.tree.queue import TreeNode
+from bnc.search.tree.tree import Tree
 from bnc.search.tree.view import SearchNode
 
 _MAX_PROPAGATION_ROUNDS = 20
@@ -34,11 +35,12 @@ class PluginBounds:
         primal: PrimalBound,
         incumbents: Incumbents,
         limits: Limits,
+        tree: Tree,
     ) -> None:
         self.propagators: list[Caller[Propagator]] = plugins.of(Propagator)
         self.relaxations: list[Caller[Relaxation]] = plugins.of(Relaxation)
         self._view, self._domain, self._primal, self._incumbents = view, domain, primal, incumbents
-        self._limits = limits
+        self._limits, self._tree = limits, tree
 
     def propagate(self) -> bool:
         """False if the node is empty."""
@@ -81,6 +83,9 @@ class PluginBounds:
             self._domain.check_bound(caller.name, value)
             bound = primal.as_double(value)
             node.raise_bound(bound, bound if answer.rigorous else -math.inf)
+            if answer.overall is not None:
+                bound = primal.as_double(primal.objective.value_of(answer.overall))
+                self._tree.raise_bounds(bound, bound if answer.rigorous else -math.inf)
             if primal.beats(node.bound):
                 return None
             if answer.children is not None and not refused:

@@ -71,6 +71,14 @@ class Tree:
             least = min(least, *(node.bound for node in nodes))
         return min([least, *(node.bound for node, _ in self._path)])
 
+    def raise_bounds(self, bound: float, safe_bound: float) -> None:
+        """Give every open node a bound that holds for the whole problem."""
+        queued = self._queue.drain()
+        for node in (*queued, *self):
+            node.raise_bound(bound, safe_bound)
+        for node in queued:
+            self._queue.push(node)
+
     def add(self, node: TreeNode) -> None:
         node.number = self.created
         self.created += 1

@@ -235,6 +235,18 @@ def test_a_relaxation_that_is_not_rigorous_is_said_so_or_left_unused():
         assert bnc.solve(knapsack(), plugins=[wrong], exact=True, **BARE).objective == 23
 
 
+def test_an_overall_bound_reaches_the_nodes_that_wait():
+    def bound(node):
+        halves = [bnc.Child([bnc.Tighten(node.depth, value, value)]) for value in (0, 1)]
+        return bnc.Bound(38, True, children=halves, overall=25 if node.depth == 2 else None)
+
+    relaxation = plugin(bnc.Relaxation, "bound", bound)
+    results = [
+        bnc.solve(knapsack(), plugins=[relaxation], use_lp=False, node_limit=n, **BARE) for n in (2, 3)
+    ]
+    assert [(result.bound, result.bound_rigorous) for result in results] == [(38, True), (25, True)]
+
+
 def test_a_relaxations_refused_point_closes_nothing():
     hasty = plugin(bnc.Relaxation, "bound", lambda node: bnc.Bound(38, True, point=[1, 1, 1, 1], children=[]))
     assert bnc.solve(knapsack(), plugins=[hasty], use_lp=False).objective == 23

@@ -8,7 +8,10 @@ import pytest
 
 import bnc
 from problems import wireless
+from problems.effort import Effort
 from problems.wireless import box, box_kernel
+from problems.wireless.box_model import BoxModel
+from problems.wireless.descent import Descent
 from problems.wireless.wplan import stage_steps
 from tests.problems.wireless.brute import tiny
 
@@ -78,6 +81,25 @@ def test_sharing_and_shaving_lose_no_plan(levels, seed):
     strongest = signals.max(axis=2)
     optimum = ((strongest >= 10**0.6 * (1e-10 + signals.sum(axis=2) - strongest)) @ revenue).max()
     assert proved(wireless.solve(problem, heuristics=False)) == optimum
+
+    descent = Descent(*whole_box(problem))
+    bounds = {descent.bound}
+    while descent.advance(optimum - 20 * (seed % 2), 1000, 1 << 60):  # also from a poor incumbent
+        bounds.add(descent.bound)
+    assert len(bounds) > 3 and optimum <= min(bounds) <= optimum + 10
+
+
+def whole_box(problem):
+    space = BoxModel(problem, False)
+    return box.PowerBoxes(space, Effort())._subtree(np.arange(problem.services.size)), space.top_steps
+
+
+def test_the_bound_falls_long_before_the_proof_ends(monkeypatch):
+    monkeypatch.setattr(box, "_BUDGET", 20_000)
+    problem = wireless.example("city-100x8")
+    whole = wireless.solve(problem)
+    bounds = [wireless.solve(problem, node_limit=whole.result.nodes // part).result.bound for part in (30, 2)]
+    assert bounds[0] > bounds[1] >= proved(whole)
 
 
 @pytest.mark.parametrize("method", OVER_LEVELS)
