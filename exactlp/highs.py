@@ -113,7 +113,7 @@ def backend(choice: str | Backend = "highs") -> Backend:
         return WarmLP
     warnings.warn(
         "this SciPy does not expose HiGHS's solver object, so every LP starts cold through linprog, "
-        "many times more slowly; SciPy 1.17 has it",
+        "many times more slowly; SciPy 1.17.1 has it",
         RuntimeWarning,
         stacklevel=1,  # one place, so that it is shown once
     )
