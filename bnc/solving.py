@@ -51,7 +51,8 @@ def solve(
     """
     if not isinstance(model, Model):
         raise InputError(
-            f"expected a bnc.Model, and got {type(model).__name__}; bnc.read makes one from a file"
+            f"expected a bnc.Model, and got {type(model).__name__}; builder.build() makes one from a "
+            "builder, bnc.read from a file, and to_model in bnc.interfaces from another tool's model"
         )
     chosen = Settings.of(settings)
     if chosen.certificate is not None:

@@ -13,9 +13,10 @@ import numpy as np
 
 from bnc.errors import Notice
 from bnc.heuristics.completion import Completion
+from bnc.io.numbers import MEANT_INFINITE
 from bnc.linear import LPResult, solve_lp, solve_relaxation
 from bnc.model.model import Model
-from bnc.model.readings import EXACT, SIMPLEST
+from bnc.model.readings import EXACT, SIMPLEST, Readings
 from bnc.plugins.kinds import LazyConstraint
 from bnc.reports.progress import ProgressTable
 from bnc.result import Result
@@ -91,6 +92,7 @@ def answer(
     defaults: dict[str, Any] = {"feasibility_tolerance": 0.0 if is_exact else _default_tolerance(model)}
     keywords = defaults | dict(keywords) | {"floats": floats}
     settings = checked_settings(keywords)
+    model = _with_infinite_limits(model)
     if not (announce or is_exact):
         model = model.reading(floats)
     given = keywords.pop("plugins", None) or ()
@@ -123,6 +125,18 @@ def answer(
 def needs_search(model: Model) -> bool:
     """Whether the model is more than an LP."""
     return bool(model.integer.any() or model.logic)
+
+
+def _with_infinite_limits(model: Model) -> Model:
+    """The model in which a bound or side of 1e20 or more means infinity, as it does to the tools' solvers."""
+    changes = {}
+    for name, sign in (("lower", -1), ("row_lower", -1), ("upper", 1), ("row_upper", 1)):
+        limits: Readings = getattr(model.readings, name)
+        sizes = sign * limits.meant.floats
+        if (huge := (sizes >= float(MEANT_INFINITE)) & (sizes < np.inf)).any():
+            infinite = Rationals(np.full(huge.sum(), sign * np.inf))
+            changes[name] = limits.put(huge, Readings(limits.written.take(huge), infinite))
+    return model.replace(**changes) if changes else model
 
 
 def _default_tolerance(model: Model) -> float:

@@ -85,7 +85,10 @@ class Linear:
     has_doubles: bool
 
     def __lt__(self, other: Any) -> NoReturn:
-        raise TypeError("a row takes <=, >= or ==: <, > and != have no meaning in a linear program")
+        raise TypeError(
+            "a row takes <=, >= or ==: <, > and != have no meaning in a linear program. "
+            "To test a point, compare its values, as in `node.value(x) > 0.5`"
+        )
 
     __gt__ = __ne__ = __lt__
 

@@ -24,6 +24,8 @@ from bnc.model.values import ByVariable, positions_of
 from exactlp import Program, Rationals
 from exactlp.rationals import Flags, Floats, fraction
 
+_OWN_MODEL = "; to test a plug-in that holds variables, pass its model, as in check_separator(plugin, model)"
+
 
 class ModelReadings(NamedTuple):
     """A model's numbers, as written and as meant. `offset` has one entry."""
@@ -301,8 +303,10 @@ class Model:
                 if theirs != ours:
                     raise InputError(
                         f"these variables belong to another model, "
-                        f"which has {theirs!r} where this one has {ours!r}"
+                        f"which has {theirs!r} where this one has {ours!r}{_OWN_MODEL}"
                     )
+            if self._variable_names is None and len(namespace.names) > self.num_variables:
+                raise InputError(f"these variables belong to another model, which has more{_OWN_MODEL}")
             self._last_fitting = namespace
         return thing
 

@@ -21,6 +21,7 @@ from problems.tables.reading import REPEATS
 from problems.tables.signals import Signals
 from problems.tables.workbook import MAX_CELLS
 
+_RANK = re.compile("[0-9]+|n|st|nd|rd|th|best|strongest|top|serving|neighbou?r|first|second|third")
 _LIKE_A_TRANSMITTER = re.compile(r"(?i)([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(w?ap|tx|bs)[\W_]?[0-9]+")
 
 
@@ -74,6 +75,27 @@ def transmitter_column(columns: Columns, signals: Signals, kind: str) -> int | N
             )
         columns.notice(f"each row is read as a point; say {flags}")
     return None
+
+
+def refuse_ranked(columns: Columns, signals: Signals) -> None:
+    """Refuse rows such as "AP 1, RSSI 1, AP 2, RSSI 2", where a column's transmitter differs by row."""
+    sheet = columns.sheet
+
+    def names_transmitters(column: int) -> bool:
+        header = sheet.headers[column]
+        words = tuple(word for word in header.words if not _RANK.fullmatch(word))
+        is_named = roles.TRANSMITTER.match(dataclasses.replace(header, words=words))
+        return bool(is_named) and len(set(sheet.words(column)) - {""}) > 1
+
+    for step in (-1, 1):
+        beside = [c + step for c in signals.chosen if 0 <= c + step < len(sheet.header)]
+        found = [column for column in beside if columns.is_free(column) and names_transmitters(column)]
+        if len(found) >= max(2, len(signals.chosen) - 1):
+            raise InputError(
+                f"{sheet.source}: {names.listing([sheet.header[c] for c in found], 4)} name another "
+                "transmitter from row to row; save a row for each reading, or a column for each transmitter. "
+                "If each signal column is one transmitter already, name them with --columns"
+            )
 
 
 def _repeats(columns: Columns, role: str) -> bool:

@@ -25,6 +25,8 @@ _TICKS = {
     "x": "[x\xd7]",
     "cross": "[✗✘✕✖❌☒]",
 }
+#: What a spreadsheet stores for the ticks and crosses of the font Wingdings.
+_WINGDINGS = {"ü": "✓", "þ": "✓", "û": "✗", "ý": "✗"}
 _TICK = re.compile("|".join(f"(?P<{kind}>{spellings})" for kind, spellings in _TICKS.items()))
 
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
@@ -45,6 +47,7 @@ _ANGLE = re.compile(
     rf"(?:(?: ?['M:] ?|[ -]){_PART} ?(?:\"|'')?| ?')?"
     r"| ?°)? ?([NSEWO]?)"
 )
+_PACKED_ANGLE = re.compile(r"^([0-9]{2,3})([0-9]{2})([0-9]{2}(?:\.[0-9]+)? ?[NSEW])$")
 _PRIMES = str.maketrans("º˚\u2032\u2019\u2018\xb4\u2033\u201d\u201c", "°°''''\"\"\"")
 _LONGEST = 5000
 
@@ -76,6 +79,7 @@ def is_blank(text: str) -> bool:
 
 def tick(text: str) -> str | None:
     """For a mark in a coverage table: "yes", "no", "x" or "cross"."""
+    text = _WINGDINGS.get(text.strip(), text)
     match = _TICK.fullmatch(folded(tidy(text))) if len(text) < 200 else None
     return match.lastgroup if match else None
 
@@ -119,9 +123,10 @@ def number(text: str) -> Number | None:
 
 
 def angle(text: str) -> tuple[Rational, str] | None:
-    """Degrees from the like of 8°30'15"E, N 47 24.5 or 47.4S, and the letter of the hemisphere, if any."""
+    """Degrees from the like of 8°30'15"E, 0083015E, N 47 24.5 or 47.4S, and any hemisphere's letter."""
     text = " ".join(tidy(text).split())
     text = re.sub(r"(?<=[0-9])s(?= ?[NSEWO]?$)", '"', text) if re.search("[0-9]m", text) else text
+    text = _PACKED_ANGLE.sub(r"\1:\2:\3", text)
     match = _ANGLE.fullmatch(text.upper()) if len(text) < 80 else None
     if match is None or (match[1] and match[6]):
         return None
@@ -139,7 +144,7 @@ def is_value(text: str) -> bool:
     """Whether a cell holds data rather than a name."""
     if number(text) or limit(text):
         return True
-    return bool(re.search("[°'\":]|[0-9][ .,][0-9]", tidy(text))) and angle(text) is not None
+    return bool(re.search("[°'\":]|[0-9][ .,d][0-9]|[0-9]{6}", tidy(text))) and angle(text) is not None
 
 
 def nearest(numeral: str) -> float:

@@ -17,12 +17,12 @@ from problems.tables.headers import parse_header
 from problems.tables.reading import Account, Reading, Use
 from problems.tables.roles import UNMODELLED, Role
 from problems.tables.sheet import Sheet
-from problems.tables.units import BASE, Unit, folded, symbols, unit_named
+from problems.tables.units import BASE, UNIT_LABELS, Unit, folded, symbols, unit_named
 
 _STATED = re.compile(r"(?:\b(?:in|en|units?:?,?) |[(\[])([^\s,;()\[\]]+)")
 _MOST_NOTICES = 8  # the notice of the file names every column that is left out
 #: How a title speaks of the roles that it does not call by name.
-_TOPICS = {"x": r"oord|position|\bx\b", "y": r"oord|position|\by\b"}
+_TOPICS = {"x": r"oord|position|\bxy?\b", "y": r"oord|position|\bx?y\b"}
 
 
 def named_columns(sheet: Sheet, pattern: str) -> list[int]:
@@ -165,7 +165,7 @@ class Columns:
                 f"column {self.sheet.label(column)}: the unit {unknown!r} is not known, and not converted"
             )
         if unit is None:
-            return self._unit_above(role, column)
+            return self._unit_beside(role, column) or self._unit_above(role, column)
         if role.quantity == "power" and unit.symbol == "dB":
             return None
         if unit.quantity != role.quantity and role.quantity != "number":
@@ -181,6 +181,28 @@ class Columns:
             + f"; say what it holds, as in {self.flag(column, f'{role.name} ({example})')}, "
             f"or leave it out with {self.flag(column, 'ignore')}"
         )
+
+    def _unit_beside(self, role: Role, column: int) -> Unit | None:
+        """The unit in a column of its own: "Height unit", or "Units" for all that its cells can measure."""
+        sheet = self.sheet
+        for other, header in enumerate(sheet.headers):
+            subject = "".join(word for word in header.words if word not in UNIT_LABELS)
+            is_meant = subject in sheet.headers[column].key or re.search(
+                _TOPICS.get(role.name, "^$"), subject
+            )
+            if subject == header.key or other in self.given or not is_meant:
+                continue
+            units = {unit_named(word) for word in set(sheet.words(other)) if word}
+            if any(unit and unit.quantity == role.quantity for unit in units):
+                if len(units) > 1:
+                    raise InputError(
+                        f"{sheet.source}: the column {sheet.label(other)!r} gives {sheet.label(column)!r} "
+                        f"several units; write each in its cell, as in '30 ft', or say "
+                        f"{self.flag(other, 'ignore')}"
+                    )
+                self.record(other, "unit")
+                return units.pop()
+        return None
 
     def _unit_above(self, role: Role, column: int) -> Unit | None:
         """The unit in a merged cell above the header, or in a title such as "Coordinates in km"."""
@@ -365,8 +387,13 @@ class Columns:
                     "" if is_overridden else f"; {self.flag(column, role.name)} reads it as the {role.name}"
                 )
                 return f"is not used{advice}"
-        is_unmodelled = self.table in ("sites", "points") and re.search(UNMODELLED, header.key)
-        return "is not used: the model has no place for it" if is_unmodelled else ""
+        if self.table in ("sites", "points") and re.search(UNMODELLED, header.key):
+            return "is not used: the model has no place for it"
+        for role in self.roles.values():  # its unit may be all that tells what it is
+            is_missing = role.name in self._found and self._found[role.name] is None
+            if is_missing and role.hint and role.measures(header):
+                return f"is not used; {self.flag(column, role.name)} reads it as the {role.name}"
+        return ""
 
 
 def span(values: Sequence[Any]) -> str:

@@ -9,6 +9,7 @@ from problems.tables.units import CURRENCY_SIGNS, Unit, folded, is_remark, unit_
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _BEFORE_A_UNIT = re.compile(rf"[\s_,/.:-]+|(?<=[a-z])(?=[A-Z])|(?=[%°{CURRENCY_SIGNS}])")
+_EAST_OR_WEST = re.compile(r"(?i)(^|[\s_])e[/_-]w$")  # no watts
 _LONGEST = 200
 
 
@@ -41,7 +42,7 @@ def parse_header(text: str) -> Header:
         return Header(name, words_of(name), None, ", ".join(stated))
     if units:
         return Header(name, words_of(name), units[0], ", ".join(unknown))
-    for gap in _BEFORE_A_UNIT.finditer(name):
+    for gap in () if _EAST_OR_WEST.search(name) else _BEFORE_A_UNIT.finditer(name):
         stem, ending = name[: gap.start()], name[gap.end() :]
         if stem and (unit := unit_named(ending)) and not _is_amount(stem, unit):
             stem = re.sub(r"(?i)[\s_](in|en|em)$", "", stem)

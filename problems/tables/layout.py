@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 
 from problems.tables import cells, names, roles
 from problems.tables.headers import parse_header
-from problems.tables.units import folded, is_remark, unit_named
+from problems.tables.units import UNIT_LABELS, folded, is_remark, unit_named
 
 _LABELS = (roles.POINT, roles.SITE)
-_UNIT_LABELS = ("unit", "units", "einheit", "einheiten", "unite", "unites", "unidad", "unidades", "unita")
 _ROWS_COMPARED = 8
 
 
@@ -40,7 +39,7 @@ def find_layout(rows: list[list[str]], header: int | None = None) -> Layout:
     for row in rows[at + 1 : at + 3]:
         below = rows[layout.start + 1 :][:_ROWS_COMPARED]
         if not layout.units and _is_units(row, below):
-            layout.units = ["" if folded(cell).strip(" :") in _UNIT_LABELS else cell.strip() for cell in row]
+            layout.units = ["" if folded(cell).strip(" :") in UNIT_LABELS else cell.strip() for cell in row]
         elif _continues(layout.header, row, below):
             _join(layout, layout.header, row)
         else:
@@ -192,7 +191,7 @@ def _is_units(row: list[str], below: list[list[str]]) -> bool:
     if any(map(cells.is_value, above)):
         return False
     known = [cell for cell in above if unit_named(cell.strip("()[]")) or cell[0] in "([" or is_remark(cell)]
-    return bool(above) and (2 * len(known) >= len(above) or folded(row[0]).strip(" :") in _UNIT_LABELS)
+    return bool(above) and (2 * len(known) >= len(above) or folded(row[0]).strip(" :") in UNIT_LABELS)
 
 
 def _continues(header: list[str], row: list[str], below: list[list[str]]) -> bool:

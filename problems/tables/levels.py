@@ -209,7 +209,7 @@ def _markers(values: Floats, counts: Floats, kind: str) -> list[float]:
         value, below = values[top], values[top - 1]
         is_customary = value in HIGH_MARKERS and below < value - 50
         is_common = value >= 0 and below <= -10 and counts[top] >= max(10, counts.max())
-        if not (is_customary or is_common or (value == 0 and below <= -15)):
+        if not (is_customary or is_common or (value == 0 and _is_zero_apart(values[: top + 1], counts))):
             break
         real[top] = False
     if real.sum() > 1 and values[0] in LOW_MARKERS and values[1] >= values[0] + 40:
@@ -228,3 +228,10 @@ def _markers(values: Floats, counts: Floats, kind: str) -> list[float]:
         )
         real[peak] = not (weakest and (customary or spike))
     return list((values[~real] + 0.0).tolist())
+
+
+def _is_zero_apart(values: Floats, counts: Floats) -> bool:
+    """Whether 0, the last of the values, lies far from all readings, or from all but a few strong ones."""
+    zeros, counts = counts[len(values) - 1], counts[: len(values) - 1]
+    strong = counts[values[:-1] > -15].sum()
+    return bool(not strong or (zeros > strong and 2 * counts[values[:-1] <= -40].sum() > counts.sum()))

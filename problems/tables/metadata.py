@@ -10,7 +10,10 @@ from problems.tables.headers import Header, word_set
 from problems.tables.names import SIGNAL_WORDS
 
 #: No transmitter has one of these words in its name.
-_NEVER_NAMES = word_set("snr sinr cinr rsrq ecio ecno rtt longitude latitude population azimuth")
+_NEVER_NAMES = word_set(
+    "snr sinr cinr rsrq ecio ecno rtt longitude latitude gps population azimuth distance elevation altitude"
+    " households inhabitants subscribers"
+)
 #: Words for other quantities, and for summaries of the signals.
 _QUANTITIES = word_set(
     "noise interference sir margin threshold sensitivity target required offset delta diff difference"
@@ -26,7 +29,8 @@ _QUANTITIES = word_set(
     " entfernung abstand rauschen gewicht bester beste bestes starkster mittelwert mittel summe gesamt"
     " kanal habitants foyers menages hauteur bruit meilleur moyenne habitantes poblacion hogares viviendas"
     " altura altitud distancia ruido mejor promedio abitanti popolazione famiglie distanza migliore"
-    " populacao inwoners huishoudens afstand"
+    " populacao inwoners huishoudens afstand pupils patients beds desks workers tenants flats apartments"
+    " guests passengers hh neighbour neighbor"
 )
 _FILLERS = word_set(
     "no nr num n per at in the nearest closest second 2 nd next ap aps site sites cell cells tx head"

@@ -17,7 +17,8 @@ SIGNAL_WORDS = RECEIVED | word_set(
     " signalstarke signalpegel starke dampfung niveau puissance affaiblissement nivel senal sinal"
     " intensidad potencia livello segnale signaal signaalsterkte de du del di from of to"
 )
-_GROUND = re.compile("g|gf|ground|eg|erdgeschoss|rdc|rezdechaussee|pb|plantabaja|pt|bg")
+_GROUND = re.compile("g|gf|ground(floor)?|eg|erdgeschoss|rdc|rezdechaussee|pb|plantabaja|pt|bg")
+_ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "fifth": 5, "sixth": 6, "seventh": 7}
 _FLOOR = re.compile(
     r"(?:floor|level|fl|l|f|og|etage|stock|planta|piso|piano)?([0-9]{1,4})"
     r"(?:st|nd|rd|th|er|e|eme|a|o)?(?:floor|f|og|etage|stock|planta|piso|piano)?"
@@ -55,7 +56,7 @@ def plain(label: str) -> str:
 def floor_key(label: str) -> str:
     """The same text for the spellings of one floor: "1", "01", "1.0", "Floor 1", "1st"."""
     label = plain(cells.tidy(label))
-    key = "".join(words_of(label))
+    key = "".join(str(_ORDINALS.get(word, word)) for word in words_of(label))
     if match := _FLOOR.fullmatch(key):
         return "-" * bool(re.search(r"(^|\s)-[0-9]", label)) + str(int(match[1]))
     return "0" if _GROUND.fullmatch(key) else label.casefold()
@@ -79,14 +80,14 @@ class Index:
         """The name's position among the known ones."""
         if name in self.known:
             return self.known[name]
-        spellings = (spelling, _without_signal_words)
+        spellings = (spelling, _without_signal_words, _compact)
         if not self._alike:
             for spell in spellings:
                 self._alike.append({})
                 for other, position in self.known.items():
                     self._alike[-1][spell(other)] = None if spell(other) in self._alike[-1] else position
-        found = [alike.get(spelling(name)) for alike in self._alike]
-        found.append(self._alike[0].get(_without_signal_words(name)))
+        found = [alike.get(spelling(name)) for alike in self._alike[:2]]
+        found += [self._alike[0].get(_without_signal_words(name)), self._alike[2].get(_compact(name))]
         return next((position for position in found if position is not None), None)
 
 
@@ -94,6 +95,11 @@ def spelling(name: str) -> str:
     """The same text for the spellings of one name: in any letter case, and 7 also as 07 or 7.0."""
     name = plain(unicodedata.normalize("NFKC", name).removeprefix("'"))
     return name.lstrip("0") or "0" if name.isdigit() else " ".join(name.casefold().split())
+
+
+def _compact(name: str) -> str:
+    """The same text for "AP 2", "AP-2" and "ap_02", but not for "1-12" and "11-2"."""
+    return re.sub(r"(?<=[^\W\d_])[ _-]*0*(?=[0-9])", "", spelling(name))
 
 
 def _without_signal_words(name: str) -> str:

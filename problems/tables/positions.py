@@ -137,8 +137,24 @@ def _is_projected(columns: Columns, axes: tuple[int, int]) -> bool:
 def _on_globe(columns: Columns, axes: tuple[int, int], gaps: bool) -> Positions:
     for name, column in zip(_GLOBE, axes, strict=True):
         columns.bind(name, column)
-    longitudes, latitudes = (_degrees(columns, name, c, gaps) for name, c in zip(_GLOBE, axes, strict=True))
+    longitudes, latitudes = (
+        _signed(columns, name, _degrees(columns, name, column, gaps))
+        for name, column in zip(_GLOBE, axes, strict=True)
+    )
     return Positions(columns, axes, list(zip(longitudes, latitudes, strict=True)), True)
+
+
+def _signed(columns: Columns, name: str, degrees: list[Any]) -> list[Any]:
+    """The degrees with the sign of their hemisphere, if that has a column."""
+    letters = "EW" if name == "longitude" else "NS"
+    for row, side in enumerate(columns.labels(f"{name}-side") or ()):
+        if side and degrees[row] is not None:
+            if side[0].upper() not in (letters if degrees[row] >= 0 else letters[1]):
+                raise columns.sheet.error(
+                    row, columns.find(f"{name}-side") or 0, f"is not a hemisphere that fits the {name}"
+                )
+            degrees[row] = abs(degrees[row]) * (-1 if side[0].upper() == letters[1] else 1)
+    return degrees
 
 
 def _degrees(columns: Columns, name: str, column: int, gaps: bool) -> list[Any]:

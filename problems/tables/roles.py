@@ -28,6 +28,8 @@ class Role:
     high: float = math.inf
     #: A pattern for part of a key. A column that has it, and goes unused, may have been meant for this role.
     hint: str = ""
+    #: A pattern for keys that name the role only beside a unit of its quantity, as "East (m)" does.
+    with_unit: str = ""
 
     def match(self, header: Header) -> tuple[int, Unit | None] | None:
         """How well the header names this role, from 0 for the best, and its unit. None if it does not."""
@@ -40,7 +42,13 @@ class Role:
             for name, unit in readings:
                 if re.fullmatch(pattern, name):
                     return rank, unit
+        if self.with_unit and self.measures(header) and re.fullmatch(self.with_unit, key):
+            return len(self.names), header.unit
         return None
+
+    def measures(self, header: Header) -> bool:
+        """Whether the header states a unit that fits this role."""
+        return header.unit is not None and header.unit.quantity == self.quantity
 
     def resembles(self, header: Header) -> bool:
         """Whether the header names this role, or hints at it."""
@@ -118,11 +126,14 @@ _LONGITUDE = "longitude|lon|long|lng|longitud|longitudine|lange|laenge|langengra
 _LATITUDE = "latitude|lat|latitud|latitudine|breite|breitengrad|breedtegraad"
 
 
-def _position(owners: str) -> tuple[Role, ...]:
-    """The roles of coordinates, with minutes and seconds of arc that have columns of their own."""
+def _position(owners: str, east: str = "", north: str = "") -> tuple[Role, ...]:
+    """The roles of coordinates, with minutes, seconds and hemispheres that have columns of their own."""
+    side = "dir|direction|hem|hemi|hemisphere|ref|sign"
     return (
-        Role("x", _axis("x", _EASTING, owners), "length", -1e9, 1e9),
-        Role("y", _axis("y", _NORTHING, owners), "length", -1e9, 1e9),
+        Role("x", _axis("x", _EASTING, owners), "length", -1e9, 1e9, with_unit=east),
+        Role("y", _axis("y", _NORTHING, owners), "length", -1e9, 1e9, with_unit=north),
+        Role("longitude-side", (f"(gps)?({_LONGITUDE})({side}|ew)|ew|we|eastwest",)),
+        Role("latitude-side", (f"(gps)?({_LATITUDE})({side}|ns)|ns|northsouth",)),
         Role("longitude", _degrees(_LONGITUDE, owners), "angle", -360, 360, "longitud"),
         Role("latitude", _degrees(_LATITUDE, owners), "angle", -90, 90, "latitud"),
         *(
@@ -135,7 +146,7 @@ def _position(owners: str) -> tuple[Role, ...]:
 
 #: In a survey, "AP X" is a transmitter or its position, and not the point's.
 POSITION = _position("point|rx|receiver")
-PLACE_POSITION = _position("point|rx|receiver|site|tx|ap|mast|tower|antenna")
+PLACE_POSITION = _position("point|rx|receiver|site|tx|ap|mast|tower|antenna", "e|east|ost", "n|north|nord")
 _FLOORS = "floor|storey|story|etage|stockwerk|stock|geschoss|planta|piso|piano|andar|verdieping"
 FLOOR = Role("floor", _labels(_FLOORS), hint="floor|storey")
 FLOOR_OR_LEVEL = replace(FLOOR, names=(*FLOOR.names, "(floor)?level|lvl|niveau|nivel|ebene"))
@@ -155,10 +166,12 @@ DEMAND = Role(
     "demand",
     ("demand", f"{_WHICH}((traffic|data|bandwidth|capacity)?demands?|(offered)?traffic(load)?|bedarf"
      "|nachfrage|verkehr|demande|trafic|demanda|trafico|domanda|traffico)"
-     "|(required|requested|target)(bit|data)?(rate|throughput|capacity)"),
+     "|(required|requested|target|contracted|subscribed|committed)(bit|data)?"
+     "(rate|throughput|capacity|bandwidth|speed)"),
     "rate",
     low=0,
     hint="demand|traffic|throughput|bitrate|datarate|^(load|rate)$",
+    with_unit="(dl|downlink|download)?((bit|data)?rate|bandwidth|bw|demand|traffic|load|need|cir)|mbps",
 )  # fmt: skip
 _COSTS = "costs?|price|kosten|preis|couts?|prix|costes?|costo|precio|prezzo|custo|preco|prijs"
 COST = Role(
@@ -181,7 +194,8 @@ _HEIGHT = "height|hgt|ht|hohe|hoehe|hauteur|altura|altezza|hoogte"
 HEIGHT = Role(
     "height",
     (
-        f"{_ANTENNA}({_HEIGHT})({_OF}anten+[ae])?(agl|aboveground(level)?|ubergrund)?|agl|h(tx|rx|ant)",
+        f"{_ANTENNA}({_HEIGHT})({_OF}anten+[ae])?(agl|aboveground(level)?|ubergrund)?|agl|h(tx|rx|ant)"
+        f"|{_ANTENNA}(cent(er|re)line|rad(iation)?cent(er|re))({_HEIGHT})?(agl)?",
         f"(mast|tower|site|mounting|pole|install|installation)({_HEIGHT})(agl)?",
         "h",
     ),
@@ -189,14 +203,16 @@ HEIGHT = Role(
     low=0,
     high=3000,
     hint="height|hohe|hauteur|altura",
+    with_unit="antenna|ant|aerial|mast|tower",
 )
 GAIN = Role(
     "gain",
-    (f"(max|peak)?{_ANTENNA}(gain|gewinn|ganancia|guadagno|ganho)({_OF}anten+[ae])?",),
+    (f"(max|peak)?{_ANTENNA}(gain|gewinn|ganancia|guadagno|ganho)({_OF}anten+[ae])?|g(ant|tx|rx)",),
     "ratio",
     low=-60,
     high=70,
     hint="gain|gewinn",
+    with_unit="antenna|ant|aerial",
 )
 LOSS = Role(
     "loss", ("(cable|feeder|feed|line)loss(es)?|kabel(dampfung|verlust)",), "ratio", 0, 60, "loss|dampfung"
@@ -205,14 +221,15 @@ _MAX = "(max|maximum|maximale?|maxima|rated|nominal)?"
 POWER = Role(
     "power",
     (
-        f"{_MAX}(tx|transmit|transmitter|transmission|output|rf|site|sende|zend)?"
+        f"{_MAX}(tx|transmit|transmitter|transmission|output|rf|pa|radio|conducted|site|sende|zend)?"
         f"(power|pwr|leistung|puissance|potencia|potenza|vermogen)({_OF}(emission|transmision|tx))?"
-        f"{_MAX}(limit|level)?|ptx|pmax|txp|dbm",
+        f"{_MAX}(limit|level)?|ptx|pmax|pout|txp|dbm",
     ),
     "power",
     low=-100,
     high=100,
     hint="power|pwr|leistung|puissance|potenc?[iz]a",
+    with_unit="p|(max)?(tx|output)(level|max)?",
 )
 EIRP = Role("eirp", (f"{_MAX}(tx)?(eirp|pire){_MAX}",), "power", -100, 120, "eirp")
 ERP = Role("erp", (f"{_MAX}(tx)?erp{_MAX}",), "power", -100, 120)

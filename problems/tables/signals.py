@@ -65,7 +65,7 @@ def signal_columns(columns: Columns, texts: Texts) -> Signals:
         if verdicts[column] and (values := readings[column]) is not None
     }
     loners = [column for column in sure if not kin[column] or sizes[kin[column]] < 2]
-    for test in (_unlike_in_name, _unlike_in_range, _unlike_in_digits, _summaries):
+    for test in (_unlike_in_name, _unlike_in_range, _unlike_in_digits, _coordinates, _summaries):
         for column, reason in test(columns, sure, [c for c in loners if c in sure], kind).items():
             doubted[column] = reason
             del sure[column]
@@ -184,6 +184,16 @@ def _unlike_in_digits(
     if kind == "gain" and len(numbered) >= max(5, 0.6 * len(sure)) and numbered <= whole:
         odd += [c for c in loners if np.mean(sure[c] % 1 > 0) > 0.5 and signal_unit(columns, c) is None]
     return dict.fromkeys(odd, "it has decimals, and the signals have none")
+
+
+def _coordinates(columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str) -> dict[int, str]:
+    """Degrees differ only in their later decimals, where signals differ by whole dB."""
+    spreads = {column: np.ptp(values) for column, values in sure.items() if len(np.unique(values)) >= 3}
+    if kind not in ("gain", "loss") or max(spreads.values(), default=0) < 5:
+        return {}
+    steady = [column for column in loners if spreads.get(column, 1) < 0.3]
+    fine = [column for column in steady if not np.allclose(sure[column], sure[column].round(2), 0, 1e-9)]
+    return dict.fromkeys(fine, "its values differ only in their decimals, as coordinates do")
 
 
 def _summaries(columns: Columns, sure: dict[int, Floats], loners: list[int], kind: str) -> dict[int, str]:

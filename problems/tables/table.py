@@ -185,6 +185,8 @@ def _arranged(columns: Columns, texts: Texts, globs: str | None) -> tuple[Signal
             senders = columns.find("transmitter")
             signals.chosen = [column for column in signals.chosen if column != senders]
     columns.reserved.update(signals.chosen)
+    if not globs:
+        arrangement.refuse_ranked(columns, signals)
     if globs and columns.find("transmitter") is None:
         return signals, None
     return signals, arrangement.transmitter_column(columns, signals, texts.kind)

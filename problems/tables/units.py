@@ -22,6 +22,19 @@ BASE = {
     "frequency": "MHz",
     "efficiency": "bit/s/Hz",
 }
+#: What heads a row or a column of units.
+UNIT_LABELS = (
+    "unit",
+    "units",
+    "uom",
+    "einheit",
+    "einheiten",
+    "unite",
+    "unites",
+    "unidad",
+    "unidades",
+    "unita",
+)
 
 
 @dataclass(frozen=True)

@@ -221,3 +221,9 @@ def test_a_row_of_large_whole_numbers_is_not_missed_by_default():
     budget = [[3_000_000_001, 2_000_000_000, 1_999_999_999]], -np.inf, 5_000_000_000
     found = bnc.milp([-5, -4, -3], integrality=1, bounds=(0, 1), constraints=budget)
     assert (found.fun, found.violation) == (-8, 0)
+
+
+@pytest.mark.parametrize("integrality", [0, 1])
+@pytest.mark.parametrize("limit", [{"bounds": (0, 1e20)}, {"constraints": ([[-2]], -1e30, 5)}])
+def test_a_huge_limit_is_infinite_as_in_the_tools_own_solvers(limit, integrality):
+    assert bnc.milp([-1], integrality=integrality, **limit).status == 3

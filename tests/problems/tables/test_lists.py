@@ -7,7 +7,7 @@ import pytest
 
 import bnc
 from problems import broadband, wireless, wlan
-from problems.tables import Reading, read_places
+from problems.tables import Reading, names, read_places
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnc.Notice")
 SITES = "site,x,y,height\nN,0,0,30.48\nS,3048,0,60.96\n"
@@ -33,6 +33,9 @@ def predict(save):
         "site,x,y,height\nN,0 km,0 km,100 ft\nS,3.048 km,0 km,60.96 m\n",
         "Coordinates in km; heights in ft\nsite,x,y,height\nN,0,0,100\nS,3.048,0,200\n",
         ",Position (km),,\nsite,x,y,height\nN,0,0,30.48\nS,3.048,0,60.96\n",
+        "site,x,y,XY units,height,Height unit\nN,0,0,km,100,ft\nS,3.048,0,km,200,ft\n",
+        "site,x,y,height,Units\nN,0,0,100,feet\nS,10000,0,200,feet\n",
+        "site,East (m),North (m),Tower height,Antenna centerline (ft)\nN,0,0,70,100\nS,3048,0,90,200\n",
         "Standort;Rechtswert;Hochwert;Antennenhöhe\nN;0;0;30,48\nS;3.048;0;60,96\n",
     ],
 )
@@ -49,6 +52,10 @@ def test_lengths_in_any_unit(predict, sites):
         ("lat_deg,lon_deg", "47:24:18,-8:30:36"),
         ("x,y", "8.51W,47.405N"),
         ("x (°),y (°)", "-8.51,47.405"),
+        ("lon,lat", "0083036W,472418N"),
+        ("lon,lat", "8d30m36sW,47d24m18sN"),
+        ("lon,E/W,lat,N/S", "8.51,W,47.405,N"),
+        ("lon_deg,lon_min,lon_dir,lat_deg,lat_min,lat_dir", "8,30.6,West,47,24.3,North"),
         ("Lon (deg W),Lat", "8.51,47.405"),
         ("lon deg,lon min,lon sec,lat deg,lat min,lat sec", "-8,30,36,47,24,18"),
     ],
@@ -229,3 +236,20 @@ def test_plans_from_elsewhere(save, plan):
         save(plan, "plan"), wireless.Problem(network, sir=9, noise=-100, levels="30,33")
     )
     assert (read.power, read.server) == ({"North": 33, "South": None}, {"mill": "North"})
+
+
+def test_a_column_of_several_units_is_refused(predict):
+    with pytest.raises(bnc.InputError, match="gives 'height' several units"):
+        predict("site,x,y,height,height unit\nN,0,0,100,ft\nS,3048,0,60,m\n")
+
+
+def test_a_column_whose_unit_fits_a_missing_role_gets_a_notice(predict, notices):
+    predict("site,x,y,Mount (ft)\nN,0,0,100\nS,3048,0,200\n")
+    assert "--role 'Mount (ft)=height' reads it as the height" in notices()
+
+
+def test_names_match_whatever_stands_before_their_numbers():
+    index = names.Index(["AP1", "AP 2", "B1-12", "B11-2", "c3", "c-3"])
+    asked = ["ap-01", "AP2", "B 11-2", "B112", "c 3"]
+    assert [index.find(name) for name in asked] == [0, 1, 3, None, None]
+    assert names.floors_alike(["1", "First floor", "Ground floor", "0"]) == ("1", "1", *["Ground floor"] * 2)

@@ -157,10 +157,10 @@ def test_transmitters_may_have_any_name(save):
 
 
 @pytest.mark.parametrize(
-    "text", ["pupils,A,B\n45,112,141\n60,120,135\n", "pupils,A (dB),B (dB)\n145,112,141\n160,120,135\n"]
+    "text", ["cattle,A,B\n45,112,141\n60,120,135\n", "cattle,A (dB),B (dB)\n145,112,141\n160,120,135\n"]
 )
 def test_a_count_that_could_be_a_loss_is_refused(save, text):
-    with pytest.raises(bnc.InputError, match="--role 'pupils=signal' or --role 'pupils=ignore'"):
+    with pytest.raises(bnc.InputError, match="--role 'cattle=signal' or --role 'cattle=ignore'"):
         read_table(save(text), values="loss")
 
 
@@ -199,3 +199,32 @@ def test_the_header_line_can_be_given(save):
         )
         == 2
     )
+
+
+def test_zeros_are_not_heard_beside_one_very_strong_reading(save):
+    table = read_table(save("point,J,K\na,-12,0\nb,0,-64\nc,-71,-58\n"))
+    assert cells(table) == [[-12, None], [None, -64], [-71, -58]]
+    assert read_table(save("point,J,K\na,-12,0\nb,0,-6\nc,-21,-48\n")).heard.all()
+
+
+@pytest.mark.parametrize("header", ["AP 1,RSSI 1,AP 2,RSSI 2", "Serving PCI,RSRP 0,N1 PCI,N1 RSRP"])
+def test_a_ranking_of_transmitters_is_refused(save, header):
+    with pytest.raises(bnc.InputError, match="another transmitter from row to row"):
+        read_table(save(f"point,{header}\na,7,-50,8,-71\nb,8,-64,9,-80\n"))
+    assert read_table(save(f"point,{header}\na,7,-50,8,-71\nb,7,-64,8,-80\n")).heard.shape == (2, 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "column", "values"),
+    [("W", "-73.9712 -73.9722 -73.9702", "gain"), ("Distance to exchange", "150 130 110", "loss")],
+)
+def test_a_column_among_the_signals_that_is_none(save, notices, header, column, values):
+    sign = "-" * (values == "gain")
+    rows = (f"p{k},{cell},{sign}1{k}2.5,{sign}13{k}.2" for k, cell in enumerate(column.split()))
+    table = read_table(save("\n".join([f"point,{header},J,K", *rows])), values=values)
+    assert table.transmitters == ("J", "K") and f"{header!r} is not read as a transmitter" in notices()
+
+
+def test_ticks_in_the_font_wingdings(save):
+    table = read_table(save("Room,J,K\na,ü,û\nb,,ü\n"), values="coverage")
+    assert table.heard.tolist() == [[True, False], [False, True]]
