@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from problems.tables.cells import tidy
 from problems.tables.units import CURRENCY_SIGNS, Unit, folded, is_remark, unit_named
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _BEFORE_A_UNIT = re.compile(rf"[\s_,/.:-]+|(?<=[a-z])(?=[A-Z])|(?=[%°{CURRENCY_SIGNS}])")
 _EAST_OR_WEST = re.compile(r"(?i)(^|[\s_])e[/_-]w$")  # no watts
+_WIDE_BRACKETS = str.maketrans("\u3010\u3011\u3014\u3015<>", "[][][]")
 _LONGEST = 200
 
 
@@ -33,7 +35,7 @@ class Header:
 
 def parse_header(text: str) -> Header:
     """Units may stand in brackets, or end the name: `x (km)`, `x_km`, `x in km`, `x/km`, `xKm`."""
-    text = text[:_LONGEST]
+    text = tidy(text[:_LONGEST]).translate(_WIDE_BRACKETS)
     stated = [part.strip() for part in _BRACKETS.findall(text) if not is_remark(part)]
     name = " ".join(_BRACKETS.sub(" ", text).split())
     units = list(dict.fromkeys(unit for part in stated if (unit := unit_named(part))))

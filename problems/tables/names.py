@@ -93,7 +93,7 @@ class Index:
 
 def spelling(name: str) -> str:
     """The same text for the spellings of one name: in any letter case, and 7 also as 07 or 7.0."""
-    name = plain(unicodedata.normalize("NFKC", name).removeprefix("'"))
+    name = plain(unicodedata.normalize("NFKC", name).removeprefix("'").removesuffix("."))
     return name.lstrip("0") or "0" if name.isdigit() else " ".join(name.casefold().split())
 
 

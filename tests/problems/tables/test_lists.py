@@ -36,6 +36,7 @@ def predict(save):
         "site,x,y,XY units,height,Height unit\nN,0,0,km,100,ft\nS,3.048,0,km,200,ft\n",
         "site,x,y,height,Units\nN,0,0,100,feet\nS,10000,0,200,feet\n",
         "site,East (m),North (m),Tower height,Antenna centerline (ft)\nN,0,0,70,100\nS,3048,0,90,200\n",
+        "site,x\uff08km\uff09,y <km>,height\u3010ft\u3011\nN,0,0,100\nS,3.048,0,200\n",
         "Standort;Rechtswert;Hochwert;Antennenhöhe\nN;0;0;30,48\nS;3.048;0;60,96\n",
     ],
 )
