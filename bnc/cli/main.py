@@ -13,6 +13,7 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NoReturn
 
@@ -36,11 +37,16 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
+class _Process:
+    ends_with_command = False
+
+
 def program() -> int:
     """`main`, for a process that ends after it: a late signal then changes neither output nor status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # `main` has its own handlers, and puts these back
     gc.set_threshold(50_000)  # else much of a short run goes into searching the imports' objects for cycles
+    _Process.ends_with_command = True
     return main()
 
 
@@ -122,6 +128,11 @@ def _search(command: Command, args: argparse.Namespace) -> int:
     """Run a command as one job, so that no signal comes between its result and its files."""
     with Job() as job:
         try:
+            if _Process.ends_with_command:
+                # Collecting the libraries' objects at the exit would be a sixth of a short run. Plug-ins
+                # load after this, so theirs are still collected, and their open files flushed.
+                import_module("bnc.solving")
+                gc.freeze()
             status = command.run(args) or DONE
         except BaseException as error:
             if not signals.is_interruption(error) or getattr(args, "finished", False):
