@@ -1,4 +1,4 @@
-"""Microwave backhaul: known optima, the closures and the paper's figure, HiGHS and SCIP, and 100 nodes."""
+"""Microwave backhaul: known optima, the paper's table and figure, SNDlib, HiGHS and SCIP, and 100 nodes."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ CLOSURE = "--plain --root-only --no-presolve --no-heuristics --root-rounds 1000"
 #: For each count of links at high modulation, the least epsilon of three decimals that allows it.
 EPSILONS = {n: str(math.ceil(1000 * (1 - Fraction(999, 1000) ** n)) / 1000) for n in range(10, 81, 10)}
 COMPARED = ["0.01", "0.04", "0.077"]
+#: SNDlib's networks, each with the factor on its demands.
+SNDLIB = {"france": "0.01", "nobel-eu": "0.5", "janos-us": "0.03"}
 HEADER = ["instance", "solver", "status", "cost", "bound", "gap %", "root bound", "nodes", "seconds", "MB"]
 
 
@@ -111,6 +113,8 @@ def closures(args: argparse.Namespace) -> list[Table]:
         for run in roots.runs
         if run.instance in known
     ]
+    settings = [Setting("all separators", "--root-only --no-heuristics")]
+    whole = common.run(Study(instances, settings, time_limit=5 * args.time_limit, name="roots"), args)
     others = [(GRID1, epsilon) for epsilon in EPSILONS.values() if epsilon not in COMPARED]
     searches = {
         run.instance: run
@@ -118,11 +122,9 @@ def closures(args: argparse.Namespace) -> list[Table]:
     }
     rows = []
     for count, epsilon in EPSILONS.items():
-        runs = [
-            *(roots.get(label(GRID1, epsilon), name) for name in FAMILIES),
-            searches[label(GRID1, epsilon)],
-        ]
-        lp, best = runs[0].result.get("lp_bound"), runs[-1].objective
+        name = label(GRID1, epsilon)
+        runs = [*(roots.get(name, family) for family in FAMILIES), whole.get(name, "all separators")]
+        lp, best = runs[0].result.get("lp_bound"), searches[name].objective
         bounds = [run.result.get("root_bound") for run in runs]
         closed = [
             None if None in (b, lp, best) else round(100 * (b - lp) / (float(best) - lp), 1) + 0.0
@@ -172,13 +174,31 @@ def peers(args: argparse.Namespace) -> list[Table]:
     return [Table("Beside the peers on the plain model", [*HEADER, "ours is no dearer, with less gap"], rows)]
 
 
-def proof(args: argparse.Namespace) -> list[Table]:
-    ours = main_runs(args)
-    if ours.get(label(GRID1, "0.01"), "bnc").status != "optimal":
-        ours = solved(args, "proof", [(GRID1, "0.01")], 10 * args.time_limit)
-    run = ours.get(label(GRID1, "0.01"), "bnc")
-    found = [seconds for seconds, _, cost, _ in run.result.get("history", ()) if cost == run.objective]
-    return [Table("The proof", [*HEADER, "found after"], [[*figures(ours, run), min(found, default=None)]])]
+def table(args: argparse.Namespace) -> list[Table]:
+    """The paper's table, for the counts of links at high modulation in --links."""
+    ours = solved(args, "table", [(GRID1, EPSILONS[count]) for count in args.links], args.time_limit)
+    rows = []
+    for count in args.links:
+        run = ours.get(label(GRID1, EPSILONS[count]), "bnc")
+        found = [seconds for seconds, _, cost, _ in run.result.get("history", ()) if cost == run.objective]
+        rows.append([count, *figures(ours, run), min(found, default=None)])
+    return [Table("The paper's table", ["links at high modulation", *HEADER, "found after"], rows)]
+
+
+def sndlib(args: argparse.Namespace) -> list[Table]:
+    networks, models = [], []
+    for name, scale in SNDLIB.items():
+        file, path = args.data / "broadband" / "sndlib" / f"{name}.txt", args.out / f"{name}.mps"
+        networks.append(Instance(name, ["broadband", file, "--epsilon", "0.01", "--demand-scale", scale]))
+        bnc.write(broadband.build_model(broadband.read_network(file).scaled(scale), "0.01", plain=True), path)
+        models.append(Instance(name, ["solve", path]))
+    studies = [
+        Study(networks, [Setting("bnc")], time_limit=args.time_limit, name="sndlib"),
+        Study(models, [common.peer("highs")], time_limit=args.time_limit, name="sndlib-peer"),
+    ]
+    comparisons = [common.run(study, args) for study in studies]
+    rows = [figures(comparison, run) for comparison in comparisons for run in comparison.runs]
+    return [Table("SNDlib, beside HiGHS on the plain model", HEADER, sorted(rows, key=lambda row: row[0]))]
 
 
 def large(args: argparse.Namespace) -> list[Table]:
@@ -186,12 +206,15 @@ def large(args: argparse.Namespace) -> list[Table]:
     return [Table("100 nodes, with the demands unscaled", HEADER, [figures(ours, run) for run in ours.runs])]
 
 
-PARTS = {part.__name__: part for part in (small_grids, closures, peers, proof, large)}
+PARTS = {part.__name__: part for part in (small_grids, table, closures, peers, sndlib, large)}
 
 
 def main() -> None:
     flags = common.parser("broadband", __doc__)
     flags.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    flags.add_argument(
+        "--links", nargs="+", type=int, choices=EPSILONS, default=list(EPSILONS), help="the rows of the table"
+    )
     flags.add_argument("--program", action="store_true", help="also separate by the auxiliary program")
     args = flags.parse_args()
     args.data, args.out = args.data.resolve(), args.out.resolve()

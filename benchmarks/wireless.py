@@ -1,6 +1,7 @@
-"""Wireless design: the targets of `auto`, each method beside HiGHS and SCIP, root bounds, and WPLAN.
+"""Wireless design: the targets of `auto`, each method beside HiGHS and SCIP, root bounds, and the
+tables of the paper on GUB covers: PI beside DM by levels, and WPLAN's warm starts beside cold ones.
 
-`--time-limit` is that of the comparison of methods. All instances are synthetic.
+`--time-limit` is that of the comparisons. All instances are synthetic.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ from typing import Any
 
 from benchmarks import common
 from bnc.studies import Instance, Run, Setting, Study, Table
+from problems import wireless
+from problems.wireless.formulations import Formulation
 
 RADIO = ["--sir", "9", "--noise", "-100"]
 CONTINUOUS = "continuous up to 40"
@@ -24,7 +27,7 @@ TARGETS = [
     ("w400x18", "20 30 40", 30),
     ("w100x8", CONTINUOUS, 60),
     ("w225x8", CONTINUOUS, 60),
-    ("w400x18", "20:40", 60),
+    ("w400x18", "20:40", 600),
     ("w529x36", "40", 60),
     ("w529x36", "20:40", 60),
     ("w900x36", "20:40", 60),
@@ -82,7 +85,7 @@ def targets(args: argparse.Namespace) -> Table:
     instances = []
     for name, powers, limit in TARGETS:
         flags = ["--max-power", "40"] if powers == CONTINUOUS else ["--levels", powers.replace(" ", ",")]
-        seconds = str(min(limit, 2 * args.time_limit))
+        seconds = str(limit * min(1, args.time_limit / 30))
         instances.append(instance(args, name, *flags, "--time-limit", seconds, label=f"{name} {powers}"))
     comparison = common.run(Study(instances, [Setting("auto")], name="targets"), args)
     rows = []
@@ -131,30 +134,74 @@ def roots(args: argparse.Namespace) -> Table:
     )
 
 
-def starts(args: argparse.Namespace) -> Table:
-    """A cold start gets the time of one stage."""
-    each = args.time_limit / 2
-    warm = compare(args, "warm", [Setting("warm", f"--levels {STAGES[22]} --method wplan")], 4 * each)
-    settings = [
-        Setting(str(size), f"--levels {levels} --method power-indexed") for size, levels in STAGES.items()
+def levels(args: argparse.Namespace) -> Table:
+    """The paper's Table 3. DM is without cuts, as there."""
+    name, methods = COMPARED[-1], {"PI": "power-indexed", "DM": "discrete --separators none"}
+    instances = [instance(args, name, "--levels", powers, label=str(size)) for size, powers in STAGES.items()]
+    settings = [Setting(label, f"--method {flags}") for label, flags in methods.items()]
+    comparison = common.run(Study(instances, settings, time_limit=args.time_limit, name="levels"), args)
+    network, rows = wireless.read_network(args.data / "wireless" / f"{name}.csv"), []
+    for size, powers in STAGES.items():
+        problem = wireless.Problem(network, sir=9, noise=-100, levels=powers)
+        counts = {
+            "PI": len(Formulation(problem, "power-indexed").starting_covers()),
+            "DM": problem.services.size,
+        }
+        for label in methods:
+            run = comparison.get(str(size), label)
+            gap = run.objective and run.bound and 100 * (run.bound / float(run.objective) - 1)
+            figures = [run.result.get("root_bound"), run.objective, gap, run.nodes, run.seconds]
+            rows.append([size, label, counts[label], *map(shown, figures)])
+    header = [
+        "levels",
+        "model",
+        "starting covers or SIR rows",
+        "root bound",
+        "served",
+        "gap %",
+        "nodes",
+        "seconds",
     ]
-    cold = {(run.instance, run.setting): run for run in compare(args, "cold", settings, each)}
+    return Table(f"{name} by levels, off included", header, rows)
+
+
+def starts(args: argparse.Namespace) -> Table:
+    """The paper's Table 4. A cold start gets the time of one stage, and the same heuristics or none."""
+    each, name = args.time_limit / 2, COMPARED[-1]
+    variants = [Setting("with"), Setting("without", "--no-heuristics")]
+    staged = [instance(args, name, "--levels", STAGES[22], "--method", "wplan")]
+    warm = common.run(Study(staged, variants, time_limit=4 * each, name="warm"), args)
+    single = [
+        instance(args, name, "--levels", powers, "--method", "power-indexed", label=str(size))
+        for size, powers in STAGES.items()
+    ]
+    cold = common.run(Study(single, variants, time_limit=each, name="cold"), args)
 
     def rows() -> Iterator[list[str]]:
-        for run in warm:
+        for run in warm.runs:
             for stage in run.result.get("stages", []):
-                alone = cold[run.instance, str(stage["levels"])]
+                alone = cold.get(str(stage["levels"]), run.setting)
                 figures = [
                     stage[key] for key in ("levels", "inherited_cuts", "objective", "bound", "seconds")
                 ]
                 figures += [alone.objective, alone.result.get("bound"), alone.seconds]
-                yield [run.instance, *map(shown, figures)]
+                yield [run.setting, *map(shown, figures)]
 
-    header = ["instance", "levels", "cuts inherited", "warm", "bound", "seconds", "cold", "bound", "seconds"]
-    return Table("WPLAN: warm against cold", header, list(rows()))
+    header = [
+        "heuristics",
+        "levels",
+        "cuts inherited",
+        "warm",
+        "bound",
+        "seconds",
+        "cold",
+        "bound",
+        "seconds",
+    ]
+    return Table(f"WPLAN on {name}: warm against cold", header, list(rows()))
 
 
-PARTS = {"targets": targets, "methods": methods, "roots": roots, "starts": starts}
+PARTS = {"targets": targets, "methods": methods, "roots": roots, "levels": levels, "starts": starts}
 
 
 def main() -> None:

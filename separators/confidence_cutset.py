@@ -25,7 +25,7 @@ from exactlp.rationals import Flags, Floats, Indices
 from separators.capacity import node_sets
 from separators.capacity.network import CapacityNetwork, Graph
 from separators.capacity.rounding import MIXED
-from separators.capacity.separator import NodeSetSeparator
+from separators.capacity.separator import NodeSetSeparator, Visit
 
 __all__ = ["ConfidenceCutset"]
 
@@ -51,7 +51,8 @@ class ConfidenceCutset(NodeSetSeparator, built_in=True):
         )
         self._most_risky = int(min(most_risky, _MOST_ARCS))
 
-    def _deepest(self, node: bnc.Node, shares: Floats, batches: Iterable[Flags]) -> bnc.CutBatch | None:
+    def deepest(self, node: Visit, shares: Floats, batches: Iterable[Flags]) -> bnc.CutBatch | None:
+        """The best cuts of these node sets, where each option is taken with its share."""
         graph = self.network.graph
         if not self._marks[1].any():  # counting wide links alone is what the roundings do
             return None

@@ -13,11 +13,11 @@ from __future__ import annotations
 
 import numpy as np
 
-import bnc
 from bnc.kernels import compiled
 from exactlp.rationals import Flags, Floats, Indices
 from separators.capacity import node_sets
 from separators.capacity.network import Graph
+from separators.capacity.separator import Visit
 from separators.mir_cutset import MirCutset
 
 __all__ = ["Partition"]
@@ -32,7 +32,7 @@ class Partition(MirCutset, built_in=True):
 
     name = "partition"
 
-    def _base_rows(self, node: bnc.Node, shares: Floats, sets: Flags) -> tuple[Flags, Indices, Indices]:
+    def _base_rows(self, node: Visit, shares: Floats, sets: Flags) -> tuple[Flags, Indices, Indices]:
         graph = self.network.graph
         lengths, needs = node_sets.cut_rows(graph, sets)
         tightest = np.argsort(lengths @ self.network.installed(shares) - needs, kind="stable")[:_TIGHTEST]

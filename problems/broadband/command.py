@@ -49,6 +49,12 @@ def _configure(parser: ArgumentParser) -> None:
     add("--demand-scale", default="1", metavar="F", help="multiply every demand by this")
     add("--optional", action="store_true", help="links may stay unbuilt, at no cost")
     add(
+        "--method",
+        choices=("auto", "capacity", "flow"),
+        default="auto",
+        help="search the links' options alone, or the model with its flows (auto: capacity, if it applies)",
+    )
+    add(
         "--separation",
         choices=("heuristic", "exact", "scan", "program"),
         default="heuristic",
@@ -96,7 +102,11 @@ def _run(args: Namespace) -> int:
             raise bnc.InputError("a certificate belongs to one search, so --verify takes one epsilon")
         verdict = broadband.verify(network, args.verify, epsilons[0], plain=args.plain)
         return report_verdict(args, verdict, f"the designs of {network.name} at epsilon {args.epsilon}")
-    options = search_options(args) | {"separation": args.separation, "plain": args.plain}
+    options = search_options(args) | {
+        "method": args.method,
+        "separation": args.separation,
+        "plain": args.plain,
+    }
     if args.export:
         if len(epsilons) > 1:
             raise bnc.InputError("--export writes one model, so it takes one epsilon")
@@ -118,7 +128,11 @@ def _report_plan(args: Namespace, plan: Plan, proof: list[str]) -> int:
     if plan.design is not None:
         table = broadband.link_table(plan.design)
         confidence = f"{shown(plan.design.confidence)} (at least {shown(1 - plan.epsilon)} is required)"
-        lines = [f"cost:       {shown(plan.design.cost)}", f"confidence: {confidence}"]
+        lines = [
+            f"method:     {plan.method}",
+            f"cost:       {shown(plan.design.cost)}",
+            f"confidence: {confidence}",
+        ]
     elif plan.obstacle is not None:
         lines = [f"No design exists: {plan.obstacle.message}."]
     return _report(args, plan, {}, table, [*lines, *proof], lambda: broadband.draw_network(plan))
@@ -136,6 +150,7 @@ def _report_sweep(args: Namespace, plans: Sequence[Plan]) -> int:
 
 def _described(plan: Plan) -> dict[str, Any]:
     return {
+        "method": plan.method,
         "epsilon": str(plan.epsilon),
         "obstacle": plan.obstacle and plan.obstacle.to_json(),
         "solution": plan.design and plan.design.to_json(),
@@ -177,6 +192,7 @@ command = Command(
     _run,
     warm_up=(
         "--example valley --epsilon 0.01 --node-limit 2",
+        "--example valley --epsilon 0.01 --node-limit 2 --method flow",
         "--example ring --epsilon 0.01 --plain --separation scan --root-only",
     ),
 )

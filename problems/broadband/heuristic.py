@@ -12,16 +12,19 @@ import bnc
 from exactlp.rationals import Floats
 from problems.broadband import balancing
 from problems.broadband.annealing import WORK_PER_SECOND, Annealing, Found
+from problems.broadband.capacity.search import Guide
 from problems.broadband.formulation import Formulation
 from problems.broadband.routing import flows_over
 
 # The two long runs, before and after the root's LP, each take about this share of the time limit at most.
 _OPENING_SHARE, _LONGEST_OPENING = 0.2, 20.0
 # They also end after this many cooling cycles without success.
-_PATIENCE = 3, 6
+_PATIENCE, _GUIDED_PATIENCE = (3, 6), (0.25, 1)
 # The work of a node's LP, roughly, per flow variable. In the tree the annealing works as much again;
 # half as much after `_TIRING_CYCLES` without success, and so on down to `_IDLE_SHARE`.
 _NODE_WORK = 5000
+# So many steps of the capacity method take as long as one of the annealing.
+_STEPS_PER_WORK = 15
 _TIRING_CYCLES, _IDLE_SHARE = 25, 0.04
 _MOST_CUTS = 300
 _MOST_PATH_ENTRIES = 30_000_000
@@ -31,8 +34,13 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
     name = "design-annealing"
     needs_point = False
 
-    def __init__(self, formulation: Formulation, time_limit: float | None = None) -> None:
-        self._formulation = formulation
+    def __init__(
+        self, formulation: Formulation, time_limit: float | None = None, guide: Guide | None = None
+    ) -> None:
+        """`guide` stands for the LP where the capacity method searches."""
+        self._formulation, self._guide = formulation, guide
+        if guide is not None:
+            self.longest_wait = 1  # each node of the engine is a long search
         seconds = math.inf if time_limit is None else _OPENING_SHARE * time_limit
         self._opening = min(seconds, _LONGEST_OPENING) * WORK_PER_SECOND
         self._reset()
@@ -43,7 +51,7 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
     def _reset(self) -> None:
         self._search: Annealing | None = None
         self._has_seen_point = False
-        self._last_node = self._last_success = 0
+        self._last_work = self._last_success = 0
 
     def propose(self, node: bnc.Node) -> Iterator[list[Any]]:
         network = self._formulation.network
@@ -52,28 +60,35 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         )
         if not 0 < entries <= _MOST_PATH_ENTRIES or not all(self._formulation.usable):
             return
-        if self._search and node.has_point and node.round <= 1 and not node.number:
-            return  # the root's point is a better start once it has had its cuts
-        is_opening = self._search is None or (node.has_point and not self._has_seen_point)
+        guide = self._guide
+        if guide is None:
+            if self._search and node.has_point and node.round <= 1 and not node.number:
+                return  # the root's point is a better start once it has had its cuts
+            point = node.x if node.has_point else None
+            work = node.number * _NODE_WORK * len(network.origins) * len(network.links)
+        else:
+            point, work = guide.point, guide.work // _STEPS_PER_WORK
+        is_opening = self._search is None or (point is not None and not self._has_seen_point)
         search = self._search = self._search or Annealing(self._formulation, node.rng.spawn(1)[0])
-        self._has_seen_point |= node.has_point
+        self._has_seen_point |= point is not None
         patience = math.inf
         if is_opening:
             search.effort.grant(self._opening)
             self._last_success = search.steps
-            patience = search.cycle * _PATIENCE[node.has_point]
+            patience = search.cycle * (_GUIDED_PATIENCE if guide else _PATIENCE)[point is not None]
         else:
             idle = (search.steps - self._last_success) / (_TIRING_CYCLES * search.cycle)
-            nodes = max(node.number - self._last_node, 0)
-            earned = nodes * _NODE_WORK * len(network.origins) * len(network.links)
+            earned = max(work - self._last_work, 0)
             search.effort.earn(min(earned * max(_IDLE_SHARE, 1 / (1 + idle**2)), self._opening))
-        self._last_node = node.number
-        if node.has_point and search.effort.remains():
-            search.follow(*_design_cuts(node.rows, self._formulation.first_flow))
-        yield from self._run(node, search, patience)
+        self._last_work = work
+        if point is not None and search.effort.remains():
+            search.follow(*(guide.cuts if guide else _design_cuts(node.rows, self._formulation.first_flow)))
+        yield from self._run(node, search, point, patience)
         search.effort.forfeit()
 
-    def _run(self, node: bnc.Node, search: Annealing, patience: float) -> Iterator[list[Any]]:
+    def _run(
+        self, node: bnc.Node, search: Annealing, point: Floats | None, patience: float
+    ) -> Iterator[list[Any]]:
         """Designs come in quick succession at first, so only the latest are handed over, now and then."""
         pending: list[Found] = []
         next_offer = 0
@@ -81,8 +96,11 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         while not (search.exhausted or node.expired()):
             if not search.effort.remains() or search.steps - self._last_success > patience:
                 break
-            if node.has_point and search.steps - max(self._last_success, search.cycle_start) >= search.cycle:
-                search.restart(node.x)
+            if (
+                point is not None
+                and search.steps - max(self._last_success, search.cycle_start) >= search.cycle
+            ):
+                search.restart(point)
             if found := search.advance(node.expired):
                 pending, self._last_success = [found, *pending[:4]], search.steps
             if pending and search.effort.spent >= next_offer:

@@ -11,6 +11,8 @@ from typing import Any
 import bnc
 from exactlp import Deadline
 from problems.broadband import obstacles
+from problems.broadband.capacity.rows import own_families
+from problems.broadband.capacity.search import CapacitySearch, unsuitable
 from problems.broadband.confidence import risk
 from problems.broadband.design import Design
 from problems.broadband.formulation import Formulation
@@ -20,12 +22,12 @@ from problems.broadband.network import Link, Network, Option, checked_epsilon
 from problems.broadband.obstacles import Obstacle
 from problems.broadband.routing import decompose, shortest_flows
 from problems.user_constraints import UserPlugins
-from separators.confidence_cutset import ConfidenceCutset
 from separators.cutset import Cutset
-from separators.mir_cutset import MirCutset
-from separators.partition import Partition
 from separators.shifted_cutset import ShiftedCutset
 
+METHODS = ("auto", "capacity", "flow")
+#: Options that speak of the model's own LP.
+_FOR_FLOWS = ("plain", "root_only", "certificate", "feasibility_tolerance")
 # After the search, shortening the routes may take this long, and explaining a failure this long.
 _REROUTING_SECONDS = 2.0
 _EXPLAINING_SECONDS = 20.0
@@ -43,12 +45,15 @@ class Plan:
     result: bnc.Result
     design: Design | None = None
     obstacle: Obstacle | None = None
+    #: The one that ran: "capacity" or "flow".
+    method: str = "flow"
 
 
 def solve(
     network: Network,
     epsilon: Any = "0.01",
     *,
+    method: str = "auto",
     separation: str = "heuristic",
     plain: bool = False,
     separators: Any = None,
@@ -58,17 +63,23 @@ def solve(
 ) -> Plan:
     """The cheapest design that carries all demands with a probability of at least 1 - `epsilon`.
 
-    `separation` is how `cutset` and `shifted-cutset` look for cuts: "heuristic", "exact", "scan" or
-    "program". `plain` takes the paper's model as it stands. `start` may be a `Design`. The rest is as
-    for `bnc.solve`.
+    `method` is "flow" for branch and cut on the model, "capacity" for our search over the options alone, or
+    "auto" for the latter wherever it applies. `separation` is how `cutset` and `shifted-cutset` look for
+    cuts: "heuristic", "exact", "scan" or "program". `plain` takes the paper's model as it stands. `start`
+    may be a `Design`. The rest is as for `bnc.solve`.
     """
     with bnc.Job(settings.get("time_limit")) as job:
         user = UserPlugins.of(plugins, separators)
         formulation = Formulation(network, epsilon, plain=plain, constrained=bool(user.constraints))
         chosen = bnc.select_separators(user.separators, offered=_separators(formulation, separation))
+        method = _method(method, formulation, user, settings | {"plain": plain, "separation": separation})
+        search = CapacitySearch(formulation, settings.get("node_limit")) if method == "capacity" else None
         plugins = [*formulation.constraints, *user.plugins]
         if settings.get("heuristics", True):
-            plugins.append(DesignHeuristic(formulation, job.time_limit))
+            plugins.append(DesignHeuristic(formulation, job.time_limit, search.guide if search else None))
+        if search is not None:
+            chosen, plugins = [], [*plugins, search]
+            settings |= {"presolve": False, "heuristics": False}
         if isinstance(start, Design):
             start = formulation.point_of(start)
         looks_ahead = formulation.is_large and not settings.get("certificate")  # the LP would be slow to tell
@@ -76,13 +87,16 @@ def solve(
             cut := obstacles.narrow_cut(network, obstacles.largest_capacities(network), Deadline(0))
         ):
             result = bnc.Result(status="infeasible", bound_rigorous=True, seconds=job.elapsed())
-            return job.keep(Plan(network, formulation.epsilon, result, obstacle=cut))
+            return job.keep(Plan(network, formulation.epsilon, result, obstacle=cut, method=method))
         model, floor, limit = formulation.model, None, job.time_limit or 0
         if job.time_limit is not None and looks_ahead:
             floor = lagrangian_bound(formulation, job.deadline(_BOUNDING_SHARE * limit))
         settings |= {"separators": chosen, "plugins": plugins, "start": start}
         result = job.solve(model, reserve=_FINISHING_SHARE * limit, **settings)
-        plan = Plan(network, formulation.epsilon, result if floor is None else result.with_bound(floor))
+        if search is not None:
+            result = replace(result, separators=search.statistics)
+        result = result if floor is None else result.with_bound(floor)
+        plan = Plan(network, formulation.epsilon, result, method=method)
         if result.incumbent is not None:
             plan = replace(plan, design=_design(formulation, result.incumbent, job))
         elif result.status == "infeasible":
@@ -111,7 +125,7 @@ def sweep(network: Network, epsilons: Iterable[Any], **options: Any) -> list[Pla
                 # The last design is reliable enough for a larger epsilon too.
                 cost = None if last is None else last.cost
                 result = bnc.Result(status="interrupted", objective=cost, maximize=False)
-                plan = Plan(network, epsilon, result, last)
+                plan = Plan(network, epsilon, result, last, method=plans[-1].method if plans else "flow")
             plans = job.keep([*plans, plan])
             if plan.result.status == "interrupted":
                 break
@@ -123,23 +137,30 @@ def build_model(network: Network, epsilon: Any = "0.01", *, plain: bool = False)
     return Formulation(network, epsilon, plain=plain).exported()
 
 
+def _method(method: str, formulation: Formulation, user: UserPlugins, options: dict[str, Any]) -> str:
+    if method not in METHODS:
+        raise bnc.InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    asked = [name for name in _FOR_FLOWS if options.get(name)]
+    asked += ["root_rounds"] * (options.get("root_rounds") is not None)
+    asked += ["separation"] * (options["separation"] != "heuristic")
+    asked += ["separators"] * (user.separators is not None)
+    asked += ["plug-ins"] * (not all(map(_only_listens, user.plugins)))
+    reason = f"it has no use for {asked[0]}" if asked else unsuitable(formulation)
+    if method == "capacity" and reason:
+        raise bnc.InputError(f"the capacity method does not apply, as {reason}; the flow method does")
+    return "flow" if reason or method == "flow" else "capacity"
+
+
+def _only_listens(plugin: bnc.Plugin) -> bool:
+    cutting = bnc.Separator | bnc.CutSelector | bnc.LazyConstraint | bnc.Propagator | bnc.Relaxation
+    return not isinstance(plugin, cutting | bnc.Heuristic | bnc.BranchingRule | bnc.NodeSelector)
+
+
 def _separators(formulation: Formulation, separation: str) -> list[bnc.Separator]:
     # The paper's two families take their divisors from the whole table, as they do there.
-    whole, usable = formulation.structure(formulation.options), formulation.structure(formulation.usable)
-    budget = formulation.budget
-    risky = [j for link in formulation.usable for j, option in link.items() if option.probability < 1]
-    return [
-        Cutset(whole, separation=separation),
-        ShiftedCutset(whole, separation=separation),
-        MirCutset(usable),
-        Partition(usable),
-        ConfidenceCutset(
-            usable,
-            wide=formulation.dearer_columns(),
-            risky=risky if budget.binding else [],
-            most_risky=budget.most_risky,
-        ),
-    ]
+    whole = formulation.structure(formulation.options)
+    papers = Cutset(whole, separation=separation), ShiftedCutset(whole, separation=separation)
+    return [*papers, *own_families(formulation)]
 
 
 def _design(formulation: Formulation, candidate: bnc.Candidate, job: bnc.Job) -> Design:

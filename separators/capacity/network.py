@@ -60,7 +60,8 @@ class CapacityNetwork:
         traffic = sorted((_node(s, nodes), _node(t, nodes), _size(amount)) for s, t, amount in demands)
         capacities = [size for arc in table for size, _ in arc]
         amounts = [amount for _, _, amount in traffic]
-        scale = _scale(capacities, amounts)
+        #: The integers are the data times this.
+        self.scale = scale = _scale(capacities, amounts)
         self.graph = Graph(
             int(nodes),
             _integers(ends[:, 0]),

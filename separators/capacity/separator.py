@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -19,6 +19,16 @@ _ROOT_WALKS, _TREE_WALKS = 300, 20
 # A walk costs the square of the number of nodes; this many of those steps take some milliseconds.
 _MOST_WALK_WORK = 3_000_000
 _REMEMBERED_SETS = 500
+
+
+class Visit(Protocol):
+    """What the families need of a `bnc.Node` besides its point, so that another search can use them."""
+
+    @property
+    def depth(self) -> int: ...
+    @property
+    def rng(self) -> np.random.Generator: ...
+    def expired(self) -> bool: ...
 
 
 class NodeSetSeparator(bnc.Separator):
@@ -57,33 +67,35 @@ class NodeSetSeparator(bnc.Separator):
         shares = np.maximum(node.x[graph.columns], 0.0)
         surplus = self.network.surplus(self.network.installed(shares))
         for batches in self._candidates(node, shares, surplus):
-            cuts = self._deepest(node, shares, batches)
+            cuts = self.deepest(node, shares, batches)
             if cuts is not None:
                 yield cuts
                 return
 
     def _candidates(self, node: bnc.Node, shares: Floats, surplus: Floats) -> Iterator[Iterable[Flags]]:
         """Ever dearer sources of node sets."""
-        yield [self._search(node, surplus)]
+        yield [self.tight_sets(node, surplus)]
         if node.depth:
             return
-        yield (self._search(node, surplus) for _ in range(5))
+        yield (self.tight_sets(node, surplus) for _ in range(5))
         if self.separation == "scan":
             yield node_sets.scan(surplus, self._largest_divisor)
         elif self.separation == "program":
             for members in auxiliary.violated_sets(self.network.graph, shares, self.rounding, node):
                 yield [members[None, :]]
 
-    def _search(self, node: bnc.Node, surplus: Floats) -> Flags:
+    def tight_sets(self, node: Visit, surplus: Floats) -> Flags:
+        """Node sets of little slack, by local search."""
         walks = min(_TREE_WALKS if node.depth else _ROOT_WALKS, 1 + _MOST_WALK_WORK // surplus.size)
         return node_sets.search(surplus, self._largest_divisor, self._fruitful, walks, node.rng)
 
-    def _base_rows(self, node: bnc.Node, shares: Floats, sets: Flags) -> tuple[Flags, Indices, Indices]:
+    def _base_rows(self, node: Visit, shares: Floats, sets: Flags) -> tuple[Flags, Indices, Indices]:
         """For each row to be rounded: a set that it came from, its arc lengths and its need."""
         lengths, needs = node_sets.cut_rows(self.network.graph, sets)
         return sets, lengths, needs
 
-    def _deepest(self, node: bnc.Node, shares: Floats, batches: Iterable[Flags]) -> bnc.CutBatch | None:
+    def deepest(self, node: Visit, shares: Floats, batches: Iterable[Flags]) -> bnc.CutBatch | None:
+        """The best cuts of these node sets, where each option is taken with its share."""
         graph, kept = self.network.graph, []
         for batch in batches:
             if node.expired():
@@ -100,7 +112,7 @@ class NodeSetSeparator(bnc.Separator):
         self._remember(sets)
         return rounded_rows(graph, shares, self.rounding, lengths, needs, Roundings(*chosen))
 
-    def _best(self, node: bnc.Node, scores: Floats) -> Indices:
+    def _best(self, node: Visit, scores: Floats) -> Indices:
         violated = np.flatnonzero(scores)
         order = np.argsort(-scores[violated], kind="stable")
         return violated[order[: _TREE_CUTS if node.depth else _ROOT_CUTS]]

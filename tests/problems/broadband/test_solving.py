@@ -78,8 +78,10 @@ def test_tiny_networks_agree_with_enumeration(seed):
     network, epsilon = tiny(seed)
     if seed % 4 == 3:
         epsilon = max(0, epsilon - Fraction(1, 10**30))
-    plan = broadband.solve(network, epsilon, plain=seed % 3 == 0, heuristics=seed % 5 > 0)
-    assert plan.result.objective == cheapest(network, epsilon)
+    plan = broadband.solve(network, epsilon, heuristics=seed % 5 > 2)
+    by_flows = broadband.solve(network, epsilon, method="flow", plain=seed % 3 == 0, heuristics=seed % 5 > 0)
+    assert plan.result.objective == by_flows.result.objective == cheapest(network, epsilon)
+    assert plan.result.status == by_flows.result.status
     if plan.design is None:
         assert plan.result.status == "infeasible" and plan.obstacle.message
     else:
