@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnc.certificates.log import Log
-from bnc.certificates.planning import Disjunction
+from bnc.certificates.planning import Disjunction, Planner
 from bnc.certificates.records import CutRecord, Plan, State
+from bnc.certificates.splits import working_of
 from bnc.plugins.cuts import Cut, CutBatch, Rounding, Split
-from bnc.plugins.derived import is_derived
+from bnc.plugins.derived import DerivedBatch, DerivedCut, Workings, is_derived
 from bnc.plugins.kinds import LazyConstraint
 from bnc.search.build import Search
 from bnc.search.cuts.pool import Cuts
@@ -27,8 +28,8 @@ from exactlp.rationals import Flags, Indices, rational
 #: The leaves of one cut's tree, and the failures in a row after which a family is given up: for the default
 #: families, and for those that were asked for by name.
 _LEAVES, _PATIENCE = {True: 12, False: 64}, {True: 4, False: 20}
-#: The trees of the default families may solve this many LPs, and this share of the search's.
-_ALLOWANCE, _SHARE = 150, 0.1
+#: The trees of the default families may solve this many small LPs, and this share of the search's.
+_ALLOWANCE, _SHARE = 1000, 0.1
 #: With more cuts than this on the books, those that have left the pool are forgotten.
 _MOST_CUTS = 50_000
 
@@ -47,13 +48,14 @@ def state_of(domain: Domain, log: Log, local: bool = True) -> State:
 
 
 class _Offer(NamedTuple):
-    """A cut in the pool. `premises` is 0 for a lazy row. `cut` is None for one from a batch."""
+    """A cut in the pool. `premises` is 0 for a lazy row. `cut` is None for one without a derivation."""
 
     caller: Caller[Any]
     premises: int
     cut: Cut | None
-    is_sure: bool = False
-    #: The numbers of the rows that a `Rounding` refers to.
+    #: For a cut that bnc's kernels derived, with its position in them.
+    workings: tuple[Workings, int] | None = None
+    #: The numbers of the rows that these, or a `Rounding`, refers to.
     rows: Indices | None = None
 
 
@@ -72,7 +74,7 @@ class Admission:
         self._in_lp: tuple[object, int, Indices] = (None, 0, np.zeros(0, dtype=np.int64))
         self._premises: dict[bool, tuple[object, int]] = {}
         self._failures_in_a_row: Counter[str] = Counter()
-        self._default_solves = 0
+        self._default_work = 0.0
         #: By name, for the families that are not default ones.
         self.left_out: Counter[str] = Counter()
 
@@ -129,7 +131,7 @@ class Admission:
         if not is_lazy:
             rows, cuts = self._rounded(rows), cuts._replace(rows=self._rounded(cuts.rows))
         by_key = dict(zip(self._keys(rows, local), singles, strict=True))
-        keys = self._keys(cuts.rows, cuts.local)
+        keys, worked = self._keys(cuts.rows, cuts.local), self._workings(output, bool(cuts.local.any()))
         premises: dict[bool, int] = {}
         for key, is_local in zip(keys, cuts.local.tolist(), strict=True):
             cut = by_key.get(key)
@@ -140,15 +142,28 @@ class Admission:
             elif is_local or not (key in self._numbers or key in self._offers):
                 if is_local not in premises:
                     premises[is_local] = self._record_premises(is_local)
-                self._offers[key] = self._offer(caller, premises[is_local], cut)
+                self._offers[key] = self._offer(caller, premises[is_local], cut, worked.get(key))
         is_new = np.array([self._numbers.get(key) != -1 for key in keys])
         return cuts if is_new.all() else cuts.take(is_new)
 
-    def _offer(self, caller: Caller[Any], premises: int, cut: Cut | None) -> _Offer:
+    def _workings(self, output: Sequence[Cut | CutBatch], is_local: bool) -> dict[int, tuple[Workings, int]]:
+        """By the cuts' keys. Those that a plug-in has kept from an earlier round speak of other rows."""
+        found, view = {}, self._search.view
+        for item in output:
+            workings = item.workings if isinstance(item, DerivedCut | DerivedBatch) else None
+            if workings and workings.rows is view.rows and is_derived(item, view):
+                rows, local = as_blocks([item], self._domain.global_signed)
+                keys = self._keys(self._rounded(rows), local & is_local)
+                found.update({key: (workings, position) for position, key in enumerate(keys)})
+        return found
+
+    def _offer(
+        self, caller: Caller[Any], premises: int, cut: Cut | None, workings: tuple[Workings, int] | None
+    ) -> _Offer:
+        if workings is not None:
+            return _Offer(caller, premises, None, workings, self.rows_in_lp()[1])
         if cut is None or cut.derivation is None:
             return _Offer(caller, premises, None)
-        if is_derived(cut, self._search.view):
-            return _Offer(caller, premises, cut, is_sure=True)
         with caller:
             _check_derivation(cut.derivation, caller, self._domain.integer, self._lp.rows.size)
         return _Offer(caller, premises, cut, rows=self.rows_in_lp()[1])
@@ -192,11 +207,10 @@ class Admission:
         if offer.cut is not None and not offer.premises:
             self._log.added_rows.append(offer.cut)
             return record._replace(added=len(self._log.added_rows) - 1)
-        if offer.is_sure and (split := _disjunction(offer)):
-            columns = split.columns.astype(np.int32)
-            return record._replace(split=(columns.tobytes(), split.coefficients.tobytes(), split.at))
+        if offer.workings and offer.rows is not None:
+            return record._replace(working=working_of(*offer.workings, offer.rows))
         caller, plans = offer.caller, list[Plan | None]()
-        is_too_dear = self._default_solves > _ALLOWANCE + _SHARE * self._lp.effort.solves
+        is_too_dear = self._default_work > _ALLOWANCE + _SHARE * self._lp.effort.solves
         if self._is_given_up(caller) or (is_too_dear and self._is_default(caller)):
             return None
         for sign, side in ((1, sides[0]), (-1, -sides[1])):
@@ -209,7 +223,15 @@ class Admission:
         return record._replace(plans=(plans[0], plans[1]))
 
     def _plan(self, offer: _Offer, row: Block, sign: int, side: float) -> Plan | None:
-        planner, is_default = self._log.planner(offer.premises), self._is_default(offer.caller)
+        """An LP of the cut's own variables is far smaller, and is enough for a clique or a cover."""
+        if offer.cut is None and self._domain.integer[row.indices].all():
+            planner = Planner(self._log.relaxation(offer.premises), row.indices)
+            if plan := self._plan_by(planner, offer, row, sign, side):
+                return plan
+        return self._plan_by(self._log.planner(offer.premises), offer, row, sign, side)
+
+    def _plan_by(self, planner: Planner, offer: _Offer, row: Block, sign: int, side: float) -> Plan | None:
+        is_default = self._is_default(offer.caller)
         planner.aim_at(row.indices, sign * row.data, side)
         if offer.cut and offer.rows is not None and isinstance(rounding := offer.cut.derivation, Rounding):
             weights = dict.fromkeys(self._log.row_numbers(self._log.records[offer.premises][1]).tolist(), 0.0)
@@ -218,9 +240,9 @@ class Admission:
                     weights[number] -= float(rational(multiplier))
             if plan := planner.by_multipliers(np.array(list(weights.values()))):
                 return plan
-        before = planner.solves
+        before = planner.work
         plan = planner.by_cases(_LEAVES[is_default], _disjunction(offer), self._search.clock)
-        self._default_solves += is_default * (planner.solves - before)
+        self._default_work += is_default * (planner.work - before)
         return plan
 
     def _is_default(self, caller: Caller[Any]) -> bool:
@@ -261,8 +283,6 @@ def _check_derivation(derivation: Split | Rounding, caller: Caller[Any], integer
 def _disjunction(offer: _Offer) -> Disjunction | None:
     if offer.cut is None or not isinstance(split := offer.cut.derivation, Split):
         return None
-    if offer.is_sure:
-        return Disjunction(split.indices, split.coefficients, split.at)
     columns = np.array([offer.caller.check_variable(variable) for variable in split.indices], dtype=np.int64)
     dense = np.bincount(columns, [float(rational(value)) for value in split.coefficients])
     return Disjunction(np.flatnonzero(dense), dense[dense != 0].astype(np.float64), float(rational(split.at)))

@@ -78,6 +78,10 @@ class Bounds:
         value = given.side if given else -math.inf
         return value if position < 0 else max(value, mpq(self._trail.values[position]))
 
+    def fix_all_integers(self) -> bool:
+        flags = enumerate(self._propagation.is_integer)
+        return all(self.value(2 * j) == -self.value(2 * j + 1) for j, is_integer in flags if is_integer)
+
     def decide(self, case: Fact) -> None:
         """Take in a bound from `Propagation.assume`."""
         if case.side > self.value(literal := literal_of(case)):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 from gmpy2 import gcd, lcm, mpq, mpz
 
 from exactlp.rationals import Flags, Rational
@@ -31,6 +32,16 @@ class Form:
         kept = sorted(column for column, value in terms.items() if value)
         scale = lcm(1, *{value.denominator for value in terms.values()})
         return cls(kept, [mpz(terms[column] * scale) for column in kept], scale)
+
+    @classmethod
+    def of_bytes(cls, columns: bytes, doubles: bytes) -> Form:
+        """As the log stores a row, with no column twice."""
+        order, values = np.frombuffer(columns, dtype=np.int32), np.frombuffer(doubles)
+        kept = np.argsort(order)
+        kept = kept[values[kept] != 0]
+        ratios = [value.as_integer_ratio() for value in values[kept].tolist()]
+        scale = max((denominator for _, denominator in ratios), default=1)
+        return cls(order[kept].tolist(), [mpz(top * (scale // bottom)) for top, bottom in ratios], mpz(scale))
 
     @cached_property
     def negated(self) -> Form:

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from bnc.certificates.pace import Splits
-from bnc.certificates.planning import Planner
+from bnc.certificates.planning import Planner, Relaxation
 from bnc.certificates.records import CutRecord, Narrowing, NodeRecord, State
 from bnc.certificates.spill import Numbers, Records
 from bnc.plugins.cuts import Cut
@@ -81,7 +81,8 @@ class Log:
         self.added_rows: list[Cut] = []
         self.lazy_numbers: list[int] = []
         self.cut = lru_cache(maxsize=5000)(self._cut)
-        self.planner = lru_cache(maxsize=40)(self._planner)
+        self.relaxation = lru_cache(maxsize=40)(self._relaxation)
+        self.planner = lru_cache(maxsize=40)(lambda premises: Planner(self.relaxation(premises)))
 
     def node(self, number: int) -> NodeRecord:
         offset = self._nodes[number]
@@ -105,7 +106,7 @@ class Log:
     def _cut(self, number: int) -> CutRecord:
         return CutRecord(*self.records[number - self.model_rows.size])
 
-    def _planner(self, premises: int) -> Planner:
+    def _relaxation(self, premises: int) -> Relaxation:
         """For a record of a state, with the rows and the LP's basis at that time."""
         state, rows, statuses = self.records[premises]
         cuts = [self.cut(number) for number in self.row_numbers(rows)[self.model_rows.size :].tolist()]
@@ -119,7 +120,7 @@ class Log:
         lower, upper = without_huge_bounds(*bounds_of(self._signed_at(state)))
         columns, others = (np.frombuffer(part, dtype=np.int8) for part in statuses)
         basis = (columns, others) if len(columns) else None
-        return Planner(
+        return Relaxation(
             Block.stack([self.model_rows, block]), lower, upper, self._integer, self._backend, basis
         )
 

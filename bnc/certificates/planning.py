@@ -19,6 +19,8 @@ from exactlp.rationals import Flags, Floats, Indices
 #: HiGHS's tolerances are absolute, so large costs give it more accurate duals.
 _COST_EXPONENT = 10
 _TOLERANCE = 1e-9
+#: So many entries cost a solve about as much as the call itself.
+_SMALL_LP = 2000
 
 
 class Disjunction(NamedTuple):
@@ -29,29 +31,64 @@ class Disjunction(NamedTuple):
     at: float
 
 
-class Planner:
-    """One LP, whose costs become each cut in turn. A plan's rows are its own, then the splits on the way."""
+class Relaxation(NamedTuple):
+    """The search's LP at one moment."""
 
-    def __init__(
-        self,
-        rows: Block,
-        lower: Floats,
-        upper: Floats,
-        integer: Flags,
-        backend: Backend,
-        basis: tuple[Indices, Indices] | None,
-    ) -> None:
+    rows: Block
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    backend: Backend
+    basis: tuple[Indices, Indices] | None
+
+    def around(self, columns: Indices) -> tuple[Relaxation, Indices]:
+        """Those sorted variables, with the rows that link two of them, and these rows' positions.
+
+        The bounds of all other variables go into the rows' sides.
+        """
+        place = np.full(len(self.lower), -1, dtype=np.int32)
+        place[columns] = np.arange(len(columns))
+        links = np.searchsorted(self.rows.indptr, np.flatnonzero(place[self.rows.indices] >= 0), "right") - 1
+        positions = np.flatnonzero(np.bincount(links, minlength=self.rows.size) > 1)
+        rows = self.rows.take(positions)
+        others = rows.keep_entries((place[rows.indices] < 0) & (rows.data != 0))
+        ends = others.data * self.lower[others.indices], others.data * self.upper[others.indices]
+        least, most = (
+            np.bincount(others.entry_rows(), f(*ends), rows.size) for f in (np.minimum, np.maximum)
+        )
+        rows = rows.keep_entries(place[rows.indices] >= 0)
+        rows = Block(rows.indptr, place[rows.indices], rows.data, rows.lower - most, rows.upper - least)
+        variables = self.lower[columns], self.upper[columns], self.integer[columns]
+        return Relaxation(rows, *variables, self.backend, None), positions
+
+
+class Planner:
+    """One LP, whose costs become each cut in turn. A plan's rows are its own, then the splits on the way.
+
+    With `columns`, the LP has only those variables.
+    """
+
+    def __init__(self, relaxation: Relaxation, columns: Indices | None = None) -> None:
+        self._first_split = relaxation.rows.size
+        self._columns: Indices = np.arange(len(relaxation.lower))
+        self._positions: Indices = np.arange(self._first_split)
+        if columns is not None:
+            self._columns = np.unique(columns)
+            relaxation, self._positions = relaxation.around(self._columns)
+        rows, lower, upper, integer, backend, basis = relaxation
         self._rows, self._signed, self._integer = rows, signed_of(lower, upper), integer
         matrix = sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.size, len(lower)))
         self._lp = backend(np.zeros(len(lower)), matrix, rows.lower, rows.upper, lower, upper)
         self._cost, self._scale, self._target = np.zeros(len(lower)), 1.0, 0.0
         self._leaves, self._deadline = 0, Deadline()
-        self.solves = 0
+        #: In solves of a small LP.
+        self.work = 0.0
         if basis is not None:
             self._lp.set_statuses(*basis)
 
     def aim_at(self, columns: Indices, coefficients: Floats, side: float) -> None:
         """From now on, plans show that this sum is at least `side`."""
+        columns = np.searchsorted(self._columns, columns)
         self._cost = np.bincount(columns, coefficients, len(self._cost)).astype(np.float64)
         largest = float(np.abs(coefficients).max(initial=0.0))
         self._scale = 2.0 ** min(500, _COST_EXPONENT - math.frexp(largest)[1])
@@ -64,7 +101,7 @@ class Planner:
     def by_multipliers(self, multipliers: Floats) -> Plan | None:
         rows, space = self._rows, Workspace.of(len(self._cost))
         bound, _ = dual_bound(rows, rows.lower, rows.upper, multipliers, self._cost, self._signed, space)
-        return _leaf(False, multipliers) if bound >= self._target else None
+        return self._leaf(False, multipliers) if bound >= self._target else None
 
     def by_cases(self, leaves: int, first: Disjunction | None, deadline: Deadline) -> Plan | None:
         """None if the cut is false, or needs more leaves than that."""
@@ -73,14 +110,14 @@ class Planner:
 
     def _examine(self, depth: int) -> Plan | None:
         lp = self._lp
-        self.solves += 1
+        self.work += 1 + len(self._rows.data) / _SMALL_LP
         outcome = lp.solve(self._deadline)
         if outcome is Outcome.INFEASIBLE:
-            return None if (ray := lp.dual_ray()) is None else _leaf(True, np.asarray(ray))
+            return None if (ray := lp.dual_ray()) is None else self._leaf(True, np.asarray(ray))
         if outcome is not Outcome.OPTIMAL:
             return None
         if lp.objective() >= self._target * self._scale:
-            return _leaf(False, lp.duals() / self._scale)
+            return self._leaf(False, lp.duals() / self._scale)
         x = lp.primal()
         fraction = np.abs(x - np.rint(x)) * self._integer
         # The cut's own variables come first, and of those the heaviest.
@@ -102,9 +139,10 @@ class Planner:
         up = down and self._examine(depth + 1)
         lp.delete_rows(row)
         lp.restore(basis)
-        return up and (columns.tobytes(), split.coefficients.tobytes(), float(split.at), down, up)
+        in_model = self._columns[columns].astype(np.int32).tobytes()
+        return up and (in_model, split.coefficients.tobytes(), float(split.at), down, up)
 
-
-def _leaf(is_ray: bool, multipliers: Floats) -> Plan:
-    used = np.flatnonzero(multipliers)
-    return is_ray, used.tobytes(), multipliers[used].tobytes()
+    def _leaf(self, is_ray: bool, multipliers: Floats) -> Plan:
+        used, splits = np.flatnonzero(multipliers), np.arange(len(multipliers) - self._rows.size)
+        positions = np.concatenate([self._positions, self._first_split + splits])
+        return is_ray, positions[used].tobytes(), multipliers[used].tobytes()

@@ -16,6 +16,7 @@ from bnc.search.domain.log import ProofLog
 from bnc.search.domain.propagation import FAILED_ROW
 from bnc.search.numerics.signed import CHANGE
 from bnc.search.tree.queue import TreeNode
+from exactlp import Solution
 
 
 class Recorder(ProofLog):
@@ -27,13 +28,14 @@ class Recorder(ProofLog):
         self._node: TreeNode | None = None
         self._narrowings, self._evidence, self._bound, _ = log.node(0)
         self._trials: dict[bytes, tuple[int, float]] = {}
-        self._last_lp = 0
+        self._last_lp = self._exact_lp = 0
         self._refused_rules: set[str] = set()
 
     def enter(self, node: TreeNode) -> None:
         self.close()
         self._narrowings, self._evidence, self._bound, _ = self._log.node(node.number)
         self._node, self._trials = node, {}
+        self._exact_lp = 0
 
     def close(self, split: tuple[bytes, int, int] | None = None) -> None:
         """Store the node in hand."""
@@ -57,9 +59,19 @@ class Recorder(ProofLog):
         return 0 if safe_bound == -math.inf else self._record(RAY if safe_bound == math.inf else DUALS)
 
     def bounded(self, safe_bound: float) -> None:
-        self._last_lp = self._record_lp(safe_bound)
+        self._last_lp, self._exact_lp = self._record_lp(safe_bound), 0
         if safe_bound > self._bound:
             self._evidence, self._bound = self._last_lp, safe_bound
+
+    def bounded_exactly(self, solution: Solution) -> None:
+        multipliers = solution.duals if solution.farkas is None else solution.farkas
+        rows, numbers = self.admission.rows_in_lp()
+        used = [row for row, y in enumerate(multipliers or ()) if y]
+        self._exact_lp = 0
+        if multipliers is not None and max(used, default=0) < len(numbers):
+            kind, fractions = DUALS if solution.farkas is None else RAY, (str(multipliers[k]) for k in used)
+            evidence = Evidence(kind, state_of(self._domain, self._log), rows, numbers[used].tobytes())
+            self._exact_lp = self._log.records.append(evidence._replace(fractions=" ".join(fractions)))
 
     def emptied(self, everywhere: bool = False) -> None:
         self._evidence, self._bound = self._record(PROPAGATION), math.inf
@@ -91,7 +103,7 @@ class Recorder(ProofLog):
     def finish(self, node: TreeNode, children: Sequence[TreeNode] | None) -> None:
         is_closed = children is not None and not children
         if node.safe_bound > self._bound or (is_closed and not self._primal.beats(self._bound)):
-            self._evidence = self._record(EXACT_LP)
+            self._evidence = self._exact_lp or self._record(EXACT_LP)
             self._bound = math.inf if is_closed else node.safe_bound
         if not children:
             self.close()

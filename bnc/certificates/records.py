@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
+from gmpy2 import mpq
+
 #: How many of the global bound changes had been made; then the trail's literals, old bounds and reasons, and
 #: its literals' present bounds.
 State: TypeAlias = tuple[int, bytes, bytes, bytes, bytes]
@@ -29,10 +31,15 @@ class Evidence(NamedTuple):
     used: bytes = b""
     multipliers: bytes = b""
     failed_row: int = -1
+    #: The exact LP's multipliers, as text, in place of the doubles.
+    fractions: str = ""
 
-    def pairs(self) -> Iterator[tuple[int, float]]:
+    def pairs(self) -> Iterator[tuple[int, Any]]:
         """The numbers of the rows that the LP has used, each with its multiplier."""
-        return zip(memoryview(self.used).cast("q"), memoryview(self.multipliers).cast("d"), strict=True)
+        values = (
+            map(mpq, self.fractions.split()) if self.fractions else memoryview(self.multipliers).cast("d")
+        )
+        return zip(memoryview(self.used).cast("q"), values, strict=True)
 
 
 class NodeRecord(NamedTuple):
@@ -50,8 +57,8 @@ class NodeRecord(NamedTuple):
 class CutRecord(NamedTuple):
     """A cut as the LP has it, with the bounds and the rows that it follows from.
 
-    It is a lazy row, at the position `added`; or it has `plans`, for its lower and its upper side; or it is
-    known to follow from `split`.
+    It is a lazy row, at the position `added`; or it has `plans`, for its lower and its upper side; or a
+    kernel has derived it, as the `working` from `splits.py` says.
     """
 
     columns: bytes
@@ -61,4 +68,4 @@ class CutRecord(NamedTuple):
     premises: int = 0
     added: int = -1
     plans: tuple[Plan | None, Plan | None] = (None, None)
-    split: tuple[bytes, bytes, float] | None = None
+    working: tuple[Any, ...] | None = None

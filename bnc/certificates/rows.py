@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
@@ -13,16 +14,20 @@ import exactlp
 from bnc.certificates.bounds import Bounds, Propagation
 from bnc.certificates.facts import CONTRADICTION, ONE, ZERO, Fact, Form, Goal, round_up
 from bnc.certificates.log import Log
-from bnc.certificates.planning import Disjunction
 from bnc.certificates.records import Plan, State
+from bnc.certificates.splits import Working
 from bnc.search.numerics.exact_rows import exact_vector
 from exactlp import Deadline, Program, RationalMatrix
-from exactlp.rationals import Rational, nearest_float
+from exactlp.rationals import Rational
 
 #: Rounded multipliers prove a cut with a side that is weaker by this part, at most.
 _TOLERANCE = 1e-9
 #: The leaves that the exact LP may add to one leaf of a cut's plan.
 _LEAVES = 16
+#: With more weight than tightening can take off a coefficient, a case holds its variables at their bounds.
+_OVERWHELMING = 2**24
+#: A row's form and sides.
+_Claim: TypeAlias = tuple[Form, Rational, Rational]
 
 
 class Rows:
@@ -34,7 +39,7 @@ class Rows:
         self._integer, self._first_cut = self._statement.model.integer, log.model_rows.size
         self._claim = lru_cache(maxsize=20_000)(self._read_claim)
         self._failed: set[tuple[int, bool, bool]] = set()
-        self.exact_solves = 0
+        self._exact_lp = _ExactLp(len(self._integer), deadline)
         #: The exact LP's last point, if that was integral and fell short of its goal.
         self.counterexample: list[Rational] | None = None
 
@@ -52,7 +57,7 @@ class Rows:
             columns, doubles = np.frombuffer(cut.columns, dtype=np.int32), np.frombuffer(cut.coefficients)
             if cut.added < 0:
                 lower, upper = (side if math.isinf(side) else mpq(side) for side in (cut.lower, cut.upper))
-                return Form.of(columns.tolist(), doubles.tolist()), lower, upper, ONE
+                return Form.of_bytes(cut.columns, cut.coefficients), lower, upper, ONE
             sides = self._statement.added[cut.added]
         low, high = sides
         form = low.form if low else high.form.negated if high else Form.of([], [])
@@ -94,14 +99,34 @@ class Rows:
 
     def _derive(self, goal: Goal, number: int, is_upper: bool) -> Fact | None:
         cut = self._log.cut(number)
-        plan, (state, rows, _) = cut.plans[is_upper], self._log.records[cut.premises]
-        if cut.split is not None:
-            planner, (columns, coefficients, at) = self._log.planner(cut.premises), cut.split
-            doubles = np.frombuffer(cut.coefficients) * (-1 if is_upper else 1)
-            planner.aim_at(np.frombuffer(cut.columns, dtype=np.int32), doubles, nearest_float(goal.side))
-            split = Disjunction(np.frombuffer(columns, dtype=np.int32), np.frombuffer(coefficients), at)
-            plan = planner.by_cases(_LEAVES, split, self._deadline) or (*cut.split, None, None)
-        return self._follow(goal, plan, self._log.row_numbers(rows).tolist(), self.bounds_at(state), [])
+        state, rows, _ = self._log.records[cut.premises]
+        numbers, bounds = self._log.row_numbers(rows).tolist(), self.bounds_at(state)
+        if cut.working is None:
+            return self._follow(goal, cut.plans[is_upper], numbers, bounds, [])
+        working = Working(*cut.working)
+
+        def on_both_sides(fixed: list[tuple[Fact, Rational]]) -> Fact | None:
+            def prove(is_up: bool, case: Fact) -> Fact | None:
+                rows, weight, is_empty = working.sides[is_up]
+                aim, more = (CONTRADICTION, []) if is_empty else (goal, fixed)
+                fact = self.add_up(aim, rows, bounds, [*more, (case, weight)])
+                return fact or self._mend(goal, rows, numbers, bounds, [*(fact for fact, _ in fixed), case])
+
+            return self._by_cases(goal, working.split, working.at, prove)
+
+        if not working.tightened:
+            return on_both_sides([])
+        distance, least, weight = working.distance(goal.form)
+        return self._by_cases(
+            goal,
+            distance,
+            least,
+            lambda moves, case: (
+                bounds.complete(goal, [(case, weight)]) or self._mend(goal, [], numbers, bounds, [case])
+                if moves
+                else on_both_sides([(case, weight * _OVERWHELMING)])
+            ),
+        )
 
     def _follow(
         self, goal: Goal, plan: Plan | None, numbers: list[int], bounds: Bounds, cases: list[Fact]
@@ -109,7 +134,7 @@ class Rows:
         if plan is None:
             return self.solve_exactly(goal, numbers, bounds, cases, _LEAVES)
         if len(plan) > 3:
-            form = Form.of(memoryview(plan[0]).cast("i").tolist(), memoryview(plan[1]).cast("d").tolist())
+            form = Form.of_bytes(*plan[:2])
             return self._by_cases(
                 goal,
                 form,
@@ -122,10 +147,21 @@ class Rows:
         more = [
             (cases[k - count], abs(mpq(y))) for k, y in pairs if k >= count and y * cases[k - count].sign > 0
         ]
-        return (
-            self.add_up(CONTRADICTION if is_ray else goal, rows, bounds, more)
-            or self.solve_exactly(goal, [number for number, _ in rows], bounds, cases, 1)
-            or self.solve_exactly(goal, numbers, bounds, cases, _LEAVES)
+        aim = CONTRADICTION if is_ray else goal
+        return self.add_up(aim, rows, bounds, more) or self._mend(goal, rows, numbers, bounds, cases)
+
+    def _mend(
+        self,
+        goal: Goal,
+        rows: Sequence[tuple[int, Any]],
+        numbers: list[int],
+        bounds: Bounds,
+        cases: list[Fact],
+    ) -> Fact | None:
+        """Where the multipliers of these rows fall short: by the exact LP over them, or else over all."""
+        used = [number for number, _ in rows]
+        return self.solve_exactly(goal, used, bounds, cases, 1) or self.solve_exactly(
+            goal, numbers, bounds, cases, _LEAVES
         )
 
     def _by_cases(
@@ -201,18 +237,15 @@ class Rows:
         """The goal, or else a point of the LP that falls short of it. None if time is up."""
         if self._deadline.expired():
             return None
-        self.exact_solves, original = self.exact_solves + 1, goal
+        original = goal
         numbers = [
             n for n in numbers if (n, False, True) not in self._failed and (n, True, True) not in self._failed
         ]
         claims = [self._claim(n)[:3] for n in numbers] + [(case.form, case.side, math.inf) for case in cases]
-        program = _program(goal.form, claims, bounds, len(self._integer))
-        solution = exactlp.solve(program, deadline=self._deadline)
+        solution = self._exact_lp.solve(goal.form, claims, bounds)
         if solution.status == "unbounded":  # then no branching bounds it, but it may hold no integer point
             goal = CONTRADICTION
-            solution = exactlp.solve(
-                _program(goal.form, claims, bounds, len(self._integer)), deadline=self._deadline
-            )
+            solution = self._exact_lp.solve(goal.form, claims, bounds)
         if solution.farkas is not None:
             goal, multipliers = CONTRADICTION, solution.farkas
         elif solution.duals is not None and solution.x is not None:
@@ -234,23 +267,35 @@ class Rows:
         )
 
 
-def _program(
-    cost: Form, rows: Sequence[tuple[Form, Rational, Rational]], bounds: Bounds, columns: int
-) -> Program:
-    dense = [ZERO] * columns
-    for column, value in zip(cost.columns, cost.values(), strict=True):
-        dense[column] = value
-    matrix = RationalMatrix.from_entries(
-        (len(rows), columns),
-        np.repeat(np.arange(len(rows)), [len(form.columns) for form, _, _ in rows]),
-        np.array([column for form, _, _ in rows for column in form.columns], dtype=np.int64),
-        exact_vector([value for form, _, _ in rows for value in form.values()]),
-    )
-    return Program(
-        exact_vector(dense),
-        matrix,
-        exact_vector([lower for _, lower, _ in rows]),
-        exact_vector([upper for _, _, upper in rows]),
-        exact_vector([bounds.value(2 * column) for column in range(columns)]),
-        exact_vector([-bounds.value(2 * column + 1) for column in range(columns)]),
-    )
+class _ExactLp:
+    """Leaves that follow each other mostly differ in their bounds alone, and then share a start."""
+
+    def __init__(self, columns: int, deadline: Deadline) -> None:
+        self._columns, self._deadline = columns, deadline
+        self._problem: tuple[Form, Sequence[_Claim]] | None = None
+        self._parts: tuple[Any, ...] = ()
+        self._basis: Any = None
+
+    def solve(self, cost: Form, rows: Sequence[_Claim], bounds: Bounds) -> exactlp.Solution:
+        if self._problem != (cost, rows):
+            self._problem, self._parts, self._basis = (cost, rows), self._convert(cost, rows), None
+        lower = exact_vector([bounds.value(2 * column) for column in range(self._columns)])
+        upper = exact_vector([-bounds.value(2 * column + 1) for column in range(self._columns)])
+        costs, matrix, row_lower, row_upper = self._parts
+        program = Program(costs, matrix, row_lower, row_upper, lower, upper)
+        solution = exactlp.solve(program, basis=self._basis, deadline=self._deadline)
+        self._basis = solution.basis
+        return solution
+
+    def _convert(self, cost: Form, rows: Sequence[_Claim]) -> tuple[Any, ...]:
+        dense = [ZERO] * self._columns
+        for column, value in zip(cost.columns, cost.values(), strict=True):
+            dense[column] = value
+        matrix = RationalMatrix.from_entries(
+            (len(rows), self._columns),
+            np.repeat(np.arange(len(rows)), [len(form.columns) for form, _, _ in rows]),
+            np.array([column for form, _, _ in rows for column in form.columns], dtype=np.int64),
+            exact_vector([value for form, _, _ in rows for value in form.values()]),
+        )
+        sides = exact_vector([lower for _, lower, _ in rows]), exact_vector([upper for _, _, upper in rows])
+        return exact_vector(dense), matrix, *sides

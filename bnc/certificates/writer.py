@@ -155,9 +155,11 @@ class Writer:
             return fact
         for case in self._steps.assumptions:
             bounds.decide(case)
-        numbers = list(
-            dict.fromkeys([*self._log.row_numbers(evidence.rows).tolist(), *self._log.lazy_numbers])
-        )
+        if evidence.kind == EXACT_LP and bounds.fix_all_integers():  # the solution checker has closed it
+            uncut = [*self._log.row_numbers(0).tolist(), *self._log.lazy_numbers]
+            if fact := rows.solve_exactly(goal, uncut, bounds, [], 1):
+                return fact
+        numbers = [*self._log.row_numbers(evidence.rows).tolist(), *self._log.lazy_numbers]
         rows.counterexample = None
         if fact := bounds.contradiction() or rows.solve_exactly(goal, numbers, bounds, [], _LEAVES):
             return fact
@@ -177,7 +179,9 @@ class Writer:
         if evidence.kind == RAY:
             return self.rows.add_up(CONTRADICTION, evidence.pairs(), bounds)
         if evidence.kind == DUALS and goal is not CONTRADICTION:
-            return self.rows.add_up(goal, evidence.pairs(), bounds, unit=self._unit)
+            return self.rows.add_up(
+                goal, evidence.pairs(), bounds, unit=ONE if evidence.fractions else self._unit
+            )
         return None
 
 

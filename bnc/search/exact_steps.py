@@ -73,6 +73,7 @@ class ExactSteps:
         if not len(self.domain.unfixed_here()):
             return self.enumerate(node, None)
         solution = self.exact_lp.solve()
+        self.domain.log.bounded_exactly(solution)
         if solution.status == "unbounded":
             ray = solution.ray or ()
             longest = max(map(abs, ray))

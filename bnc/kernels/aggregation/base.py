@@ -27,6 +27,7 @@ class Base(NamedTuple):
     and has the LP value `value[k]`. A `free` term is an integer variable with no bound: it may be negative.
     A method writes the left side of its cut to `cut`, and returns the right side, or infinity for none.
     If the cut follows from one split, it writes that too: `split . y <= split_side[0]`, or else above it.
+    With it go the two `factors` of `Workings`: the slope and the divisor.
     """
 
     variable: Indices
@@ -40,6 +41,7 @@ class Base(NamedTuple):
     cut: Floats
     split: Floats
     split_side: Floats
+    factors: Floats
     size: Indices
     rhs: Floats
 
@@ -48,7 +50,7 @@ class Base(NamedTuple):
         coefficient, sign, origin, span, value, cut, split = np.empty((7, size))
         integer, free = np.empty((2, size), np.bool_)
         terms = np.empty(size, np.int64), coefficient, sign, origin, span, value, integer, free
-        return cls(*terms, cut, split, np.zeros(1), np.zeros(1, np.int64), np.zeros(1))
+        return cls(*terms, cut, split, np.zeros(1), np.zeros(2), np.zeros(1, np.int64), np.zeros(1))
 
 
 @inner

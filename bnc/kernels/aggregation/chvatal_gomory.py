@@ -58,6 +58,7 @@ def _round_down(base: Base, divisor: float) -> float:
             rest = add_down(a, mul_down(-divisor, p))
         rhs = add_up(rhs, mul_up(max(-rest, 0.0), base.span[k]))
         base.cut[k], base.split[k] = p, p
+    base.factors[0], base.factors[1] = 0.0, divisor
     base.split_side[0] = np.floor(div_up(rhs, divisor) + _NOISE)
     return base.split_side[0] if abs(base.split_side[0]) < 1e15 else np.inf
 

@@ -164,6 +164,7 @@ def _extend(base: Base, sack: Knapsack, excess: float) -> float:
     if heaviest < excess:
         return np.inf
     rhs, base.split_side[0] = -excess, -1.0
+    base.factors[0], base.factors[1] = excess, heaviest
     for k in range(base.size[0]):
         in_split = sack.weight[k] >= (excess if sack.covered[k] else heaviest)
         base.split[k] = 1.0 if in_split else 0.0

@@ -36,7 +36,8 @@ _MOST_WORK = 4_000_000
 
 
 class Scratch(NamedTuple):
-    """Row 0 of `best_indices` and `best_values` holds the best cut so far, and row 1 its split."""
+    """Row 0 of `best_indices` and `best_values` holds the best cut so far, row 1 its split, and row 2 its
+    working. The last row of indices lists the variables whose coefficients were tightened."""
 
     total: Sum
     cut: Sum
@@ -48,7 +49,7 @@ class Scratch(NamedTuple):
     @classmethod
     def empty(cls, system: RowSystem) -> Scratch:
         size, columns = len(system.x), system.columns
-        best = np.empty((2, columns), np.int64), np.empty((2, columns))
+        best = np.empty((4, 3 * size + 3), np.int64), np.empty((3, 3 * size + 3))
         return cls(Sum.empty(size), Sum.empty(columns), Base.empty(size), Knapsack.empty(size), *best)
 
 
@@ -73,7 +74,7 @@ def add_derived_cuts(cuts: CutBuffer, space: Workspace, rows: Indices, weights: 
     if not add_combination(space.one, rows, weights, length):
         raise IndexError("a combination has more weights than there are rows")
     _, efficacy = derive(
-        space.system, space.bounds, space.one, space.recipe, cuts, space.no_splits, space.scratch
+        space.system, space.bounds, space.one, space.recipe, cuts, space.no_splits, space.scratch, True
     )
     return efficacy
 
@@ -133,6 +134,29 @@ def _copy(cut: Sum, indices: Indices, values: Floats) -> int:
 
 
 @inner
+def _write_working(scratch: Scratch, system: RowSystem, scale: float) -> int:
+    """As `Workings` describes it. Returns its length."""
+    total, base, tightened = scratch.total, scratch.base, scratch.best_indices[3]
+    indices, values = scratch.best_indices[2], scratch.best_values[2]
+    values[0], values[1], values[2], size = scale, base.factors[0], base.factors[1], 3
+    for k in range(1, tightened[0] + 1):
+        j = tightened[k]
+        indices[size], values[size] = ~j, system.upper[j] if scratch.cut.value[j] > 0 else system.lower[j]
+        size += 1
+    for k in range(total.size[0]):
+        j = total.support[k]
+        if j >= system.columns:
+            indices[size], values[size] = 3 * (j - system.columns), total.value[j]
+            size += 1
+    for k in range(base.size[0]):
+        for part in range(1, 3 if base.variable[k] >= system.columns else 1):
+            indices[size] = 3 * (base.variable[k] - system.columns) + part
+            values[size] = base.sign[k] * (base.cut[k] if part == 1 else base.split[k])
+            size += values[size] != 0
+    return size
+
+
+@inner
 def _write_split(split: Sum, base: Base, system: RowSystem) -> None:
     for k in range(base.size[0]):
         base.cut[k] = base.split[k]
@@ -149,9 +173,11 @@ def derive(
     cuts: CutBuffer,
     splits: CutBuffer,
     scratch: Scratch,
+    strengthen: bool,
 ) -> tuple[int, float]:
-    """Append to `cuts`, and to `splits` if that has any room. Returns the position of the most efficacious
-    new cut, or -1, and its efficacy."""
+    """Append to `cuts`, and each cut's split and working to `splits` if that has any room. Returns the
+    position of the most efficacious new cut, or -1, and its efficacy. Unless `strengthen`, the split alone
+    gives the cut."""
     _check(combinations, len(system.unit))
     plain, substituted, both_signs, effort, patience, dense = recipe
     total, cut, base, sack, best_indices, best_values = scratch
@@ -177,6 +203,7 @@ def derive(
                 work += system.indptr[row + 1] - system.indptr[row]
             barred = sack.order[0] if count == 1 else -1
             best, length, rhs, split_length, split_rhs = _LEAST_EFFICACY, 0, 0.0, 0, 0.0
+            working_length = 0
             # Rounding an equation gives the same cut for either sign.
             repeated = _MIR if negated else 0
             methods = plain & ~repeated
@@ -209,22 +236,21 @@ def derive(
                         continue
                     write_in_columns(cut, base, system, side)
                     work += 4 * cut.size[0]
-                    if efficacy_of(cut, system) <= 0.9 * best or not polish(
-                        cut, system, sack.keys, not with_splits
-                    ):
+                    if efficacy_of(cut, system) <= 0.9 * best:
                         continue
-                    efficacy = efficacy_of(cut, system)
+                    factor = polish(cut, system, sack.keys, best_indices[3], strengthen)
+                    efficacy = efficacy_of(cut, system) if factor else 0.0
                     if efficacy > best and cut.size[0] <= longest:
                         best, length, rhs = efficacy, _copy(cut, best_indices[0], best_values[0]), cut.rhs[0]
                         if with_splits:
+                            working_length = _write_working(scratch, system, factor)
                             _write_split(cut, base, system)
                             split_length, split_rhs = _copy(cut, best_indices[1], best_values[1]), cut.rhs[0]
             # The two signs often give the same cut.
             if length == 0 or abs(best - previous) < 1e-9 * best:
                 continue
-            if with_splits and (
-                split_length == 0 or splits.indptr[splits.size[0]] + split_length > len(splits.data)
-            ):
+            room = len(splits.data) - splits.indptr[splits.size[0]]
+            if with_splits and (split_length == 0 or split_length + working_length > room):
                 continue
             if not add_cut(cuts, best_indices[0], best_values[0], length, -np.inf, rhs):
                 return deepest
@@ -232,5 +258,6 @@ def derive(
                 deepest = cuts.size[0] - 1, best
             if with_splits:
                 add_cut(splits, best_indices[1], best_values[1], split_length, -np.inf, split_rhs)
+                add_cut(splits, best_indices[2], best_values[2], working_length, 0.0, 0.0)
             found, previous, failures = True, best, 0
     return deepest

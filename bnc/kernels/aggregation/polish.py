@@ -14,7 +14,7 @@ from bnc.kernels.aggregation.sums import Sum, add_constant, doubt
 from bnc.kernels.aggregation.system import RowSystem, power_of_two
 from bnc.kernels.jit import inner
 from bnc.kernels.rounding import add_down, add_up, mul_down, mul_up
-from exactlp.rationals import Floats
+from exactlp.rationals import Floats, Indices
 
 # Between a cut's smallest and largest coefficient.
 _LEAST_RATIO = 2.0**-19
@@ -87,9 +87,9 @@ def _settle(cut: Sum, system: RowSystem) -> bool:
 
 
 @inner
-def _tighten(cut: Sum, system: RowSystem) -> None:
+def _tighten(cut: Sum, system: RowSystem, tightened: Indices) -> None:
     """If the left side can pass the right by `excess` at most, one step of an integer variable away from
-    its worst bound needs to make up no more than that."""
+    its worst bound needs to make up no more than that. `tightened` gets their number, and then those."""
     excess, largest = -cut.rhs[0], 0.0
     for k in range(cut.size[0]):
         j = cut.support[k]
@@ -101,12 +101,14 @@ def _tighten(cut: Sum, system: RowSystem) -> None:
         j = cut.support[k]
         a = cut.value[j]
         if system.integer[j] and abs(a) > excess * (1 + 1e-6):
+            tightened[0] += 1
+            tightened[tightened[0]] = j
             cut.value[j] = excess if a > 0 else -excess
             add_constant(cut, _price(system, j, a, a, cut.value[j]), 1.0)
 
 
 @inner
-def _scale(cut: Sum, system: RowSystem, values: Floats, strengthen: bool) -> None:
+def _scale(cut: Sum, system: RowSystem, values: Floats, strengthen: bool) -> float:
     size, largest = cut.size[0], 0.0
     for k in range(size):
         values[k] = cut.value[cut.support[k]]
@@ -124,11 +126,12 @@ def _scale(cut: Sum, system: RowSystem, values: Floats, strengthen: bool) -> Non
             for k in range(size):
                 cut.value[cut.support[k]] = values[k]
             cut.rhs[0] = np.floor(rhs) if integer else rhs
-            return
+            return scale
     scale = 1 / power_of_two(largest)
     for k in range(size):
         cut.value[cut.support[k]] *= scale
     cut.rhs[0] = mul_up(cut.rhs[0], scale)
+    return scale
 
 
 @inner
@@ -143,11 +146,13 @@ def efficacy_of(cut: Sum, system: RowSystem) -> float:
 
 
 @inner
-def polish(cut: Sum, system: RowSystem, scratch: Floats, strengthen: bool) -> bool:
-    """False if the cut cannot be saved. Only with `strengthen` is integrality used."""
+def polish(cut: Sum, system: RowSystem, scratch: Floats, tightened: Indices, strengthen: bool) -> float:
+    """Returns the factor by which the cut was scaled, or 0 if it cannot be saved. Only with `strengthen` is
+    integrality used."""
+    tightened[0] = 0
     if not _settle(cut, system):
-        return False
+        return 0.0
     if strengthen:
-        _tighten(cut, system)
-    _scale(cut, system, scratch, strengthen)
-    return abs(cut.rhs[0]) < 1e12
+        _tighten(cut, system, tightened)
+    scale = _scale(cut, system, scratch, strengthen)
+    return scale if abs(cut.rhs[0]) < 1e12 else 0.0

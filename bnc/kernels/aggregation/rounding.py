@@ -139,6 +139,7 @@ def round_base(base: Base, divisor: float) -> float:
     slope = add_down(divisor, -max(0.0, add_up(base.rhs[0], mul_up(-divisor, whole))))
     if not slope > 0:
         return np.inf
+    base.factors[0], base.factors[1] = slope, divisor
     for k in range(base.size[0]):
         p = base.split[k] = _split_coefficient(base, k, divisor)
         rest = add_down(base.coefficient[k], mul_down(-divisor, p))

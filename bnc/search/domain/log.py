@@ -17,6 +17,9 @@ class ProofLog:
     def bounded(self, safe_bound: float) -> None:
         """The node's LP was solved."""
 
+    def bounded_exactly(self, solution: Any) -> None:
+        """The node's LP was solved in rationals. The solution's first rows are the LP's."""
+
     def emptied(self, everywhere: bool = False) -> None:
         """Propagation has failed: at the node, or within the global bounds."""
 

@@ -1,12 +1,14 @@
 import gzip
 import itertools
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import bnc
-from bnc.certificates import certify, spill
+from bnc.certificates import certify, rows, spill
+from bnc.certificates.splits import Working
 from bnc.cli.main import main
 from bnc.search.dispatch.clock import Clock
 from tests.bnc.certificates.proofs import assert_proved
@@ -106,6 +108,64 @@ def test_an_invalid_cut_never_reaches_the_search(tmp_path):
     with pytest.warns(bnc.Notice, match="left out of the proof: 1 of Invalid"):
         result = bnc.solve(knapsack(), separators=[Invalid()], heuristics=False, certificate=tmp_path / "p")
     assert result.objective == assert_proved(tmp_path / "p", knapsack()).upper == 23
+
+
+def larger_program(seed):
+    """Too large to enumerate, with a known point: decimals, big-M rows, equations and unbounded variables."""
+    rng = np.random.default_rng(seed)
+    size, count = rng.integers(12, 30), rng.integers(4, 12)
+    integer = rng.random(size) < rng.choice([0.6, 1])
+    lower = np.where(rng.random(size) < 0.2, rng.integers(-3, 3, size), 0)
+    upper = lower + np.where(integer, rng.choice([1, 1, 1, 4], size), rng.choice([9, np.inf], size))
+    point = np.minimum(lower + rng.integers(0, 3, size), upper)
+    matrix = rng.integers(-10, 40, (count, size)) * (rng.random((count, size)) < 0.4)
+    matrix[rng.random(matrix.shape) < 0.02] = 500
+    sides, kinds = matrix @ point, rng.choice(3, count, p=[0.45, 0.45, 0.1])
+    slack, unit = rng.integers(0, 15, count) * (kinds < 2), int(rng.choice([1, 10, 7]))
+
+    def exact(values):
+        return [Fraction(int(v), unit) if np.isfinite(v) else v for v in values]
+
+    cost = np.where(np.isinf(upper), rng.integers(1, 60, size), rng.integers(-50, 50, size))
+    return bnc.Model(
+        exact(cost),
+        [exact(row) for row in matrix],
+        exact(np.where(kinds == 0, -np.inf, sides - slack)),
+        exact(np.where(kinds == 1, np.inf, sides + slack)),
+        lower=lower,
+        upper=upper,
+        integer=integer,
+    )
+
+
+@pytest.mark.parametrize(
+    "seeds", [[*range(10), 43, 81, 96, 229, 262], pytest.param(range(300), marks=pytest.mark.soak)]
+)
+def test_what_presolve_and_conflicts_find_is_proved_without_them(seeds, tmp_path, monkeypatch):
+    """The kernels' own multipliers prove their cuts, tightened ones too, so that hardly any needs an LP."""
+    workings, mended, mend = [], [], rows.Rows._mend
+    monkeypatch.setattr(rows, "Working", lambda *parts: workings.append(Working(*parts)) or workings[-1])
+    monkeypatch.setattr(rows.Rows, "_mend", lambda *arguments: mended.append(1) or mend(*arguments))
+    for seed in seeds:
+        model = larger_program(seed)
+        assert bnc.solve(model, certificate=tmp_path / "p").status == "optimal", seed
+        verdict = assert_proved(tmp_path / "p", model)
+        assert verdict.lower == verdict.upper == bnc.solve(model, exact=True).objective, seed
+    assert any(working.tightened for working in workings) and len(mended) < 0.05 * len(workings)
+
+
+def test_a_cut_that_is_kept_for_a_later_round_is_still_proved(tmp_path):
+    kept = []
+
+    def late(node):
+        yield from kept
+        kept[:] = [node.aggregate(node.tableau_row(j).multipliers).mir() for j in node.fractional]
+        yield from kept[:1]
+
+    model = multi_knapsack(columns=14, rows=3)
+    result = bnc.solve(model, separators=[late], certificate=tmp_path / "p", root_rounds=4)
+    assert result.separators["late"].applied > 4
+    assert assert_proved(tmp_path / "p", model).upper == bnc.solve(model, separators=[]).objective
 
 
 def lot_sizing(periods=12):

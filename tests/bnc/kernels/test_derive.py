@@ -57,8 +57,9 @@ def test_a_rounding_cut_holds_on_both_sides_of_its_split(seed):
         maximize=True,
     )
     node = make_node(model)
-    node.wants_derivations = True
-    cuts = [cut for each in bnc.select_separators("gomory,mir,zero-half") for cut in each.separate(node)]
+    weights = [node.tableau_row(j).multipliers for j in node.fractional] + list(np.eye(3) / 2)
+    sums = [node.aggregate(each) for each in weights]
+    cuts = [cut for each in sums for cut in (each.mir(), each.chvatal_gomory()) if cut is not None]
     assert cuts
     for cut in cuts:
         split = cut.derivation
