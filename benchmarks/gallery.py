@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 import math
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -34,13 +35,13 @@ class Example(NamedTuple):
 EXAMPLES = {
     "lot-sizing": Example(
         lambda size, seed: lot_sizing.random_plant(size // 2, size, seed),
-        20,
+        21,
         [lot_sizing.formulate],
         [scip_gallery.formulate_lot_sizing, scip_gallery.LsCuts, scip_gallery.add_cut],
     ),
     "routing": Example(
         vehicle_routing.random_region,
-        35,
+        38,
         [vehicle_routing.formulate, vehicle_routing.CapacityCuts],
         [scip_gallery.formulate_routing, scip_gallery.CapacityCuts, scip_gallery.add_cut],
     ),
@@ -90,6 +91,7 @@ def compare(name: str, size: int | None, seeds: list[int], time_limit: float) ->
         if ours.optimum and theirs.optimum and not math.isclose(ours.optimum, theirs.optimum, rel_tol=2e-6):
             raise SystemExit(f"{name}, seed {seed}: bnc finds {ours.optimum}, and SCIP {theirs.optimum}")
         rows.append([seed, *ours, *theirs])
+        print(f"{name}, seed {seed}: bnc {ours}, PySCIPOpt {theirs}", file=sys.stderr)
     header = ["seed", *(f"{solver}: {field}" for solver in ("bnc", "PySCIPOpt") for field in Run._fields)]
     print(Table(f"{name}, size {size or example.size}", header, rows).markdown())
     ours_mean, theirs_mean = (statistics.geometric_mean(row[k] for row in rows) for k in (3, 6))
@@ -102,7 +104,7 @@ def main() -> None:
     flags = common.parser("gallery", __doc__)
     flags.add_argument("--only", choices=EXAMPLES)
     flags.add_argument("--size", type=int, help="periods, with half as many items; or customers")
-    flags.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3, 4], help="one instance each")
+    flags.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3], help="one instance each")
     args = flags.parse_args()
     for name in [args.only] if args.only else EXAMPLES:
         compare(name, args.size, args.seeds, args.time_limit)

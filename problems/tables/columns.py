@@ -6,6 +6,7 @@ import fnmatch
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -165,7 +166,7 @@ class Columns:
                 f"column {self.sheet.label(column)}: the unit {unknown!r} is not known, and not converted"
             )
         if unit is None:
-            return self._unit_beside(role, column) or self._unit_above(role, column)
+            return self.unit_beside(role, column) or self._unit_above(role, column)
         if role.quantity == "power" and unit.symbol == "dB":
             return None
         if unit.quantity != role.quantity and role.quantity != "number":
@@ -182,18 +183,14 @@ class Columns:
             f"or leave it out with {self.flag(column, 'ignore')}"
         )
 
-    def _unit_beside(self, role: Role, column: int) -> Unit | None:
+    def unit_beside(self, role: Role, column: int) -> Unit | None:
         """The unit in a column of its own: "Height unit", or "Units" for all that its cells can measure."""
         sheet = self.sheet
-        for other, header in enumerate(sheet.headers):
-            subject = "".join(word for word in header.words if word not in UNIT_LABELS)
+        for other, (subject, units) in self._unit_columns.items():
             is_meant = subject in sheet.headers[column].key or re.search(
                 _TOPICS.get(role.name, "^$"), subject
             )
-            if subject == header.key or other in self.given or not is_meant:
-                continue
-            units = {unit_named(word) for word in set(sheet.words(other)) if word}
-            if any(unit and unit.quantity == role.quantity for unit in units):
+            if is_meant and any(unit and unit.quantity == role.quantity for unit in units):
                 if len(units) > 1:
                     raise InputError(
                         f"{sheet.source}: the column {sheet.label(other)!r} gives {sheet.label(column)!r} "
@@ -201,8 +198,18 @@ class Columns:
                         f"{self.flag(other, 'ignore')}"
                     )
                 self.record(other, "unit")
-                return units.pop()
+                return next(iter(units))
         return None
+
+    @cached_property
+    def _unit_columns(self) -> dict[int, tuple[str, set[Unit | None]]]:
+        """For each column of units, what its header says they are of, and the units."""
+        found = {}
+        for column, header in enumerate(self.sheet.headers):
+            subject = "".join(word for word in header.words if word not in UNIT_LABELS)
+            if subject != header.key and column not in self.given:
+                found[column] = subject, {unit_named(word) for word in set(self.sheet.words(column)) if word}
+        return found
 
     def _unit_above(self, role: Role, column: int) -> Unit | None:
         """The unit in a merged cell above the header, or in a title such as "Coordinates in km"."""

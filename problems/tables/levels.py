@@ -9,7 +9,7 @@ import numpy as np
 
 from bnc import InputError
 from exactlp.rationals import Flags, Floats, Indices, rational
-from problems.tables import cells, names
+from problems.tables import cells, names, roles
 from problems.tables.columns import Columns
 from problems.tables.headers import parse_header
 from problems.tables.sheet import Sheet
@@ -71,6 +71,7 @@ def signal_unit(columns: Columns, column: int) -> Unit | None:
     sheet, unit = columns.sheet, columns.stated_unit(column)
     if columns.has_given_unit(column):
         return unit
+    unit = unit or columns.unit_beside(roles.SIGNAL, column)
     if unit is None:
         above = parse_header(sheet.groups[column]) if sheet.groups[column] else None
         return above.unit if above and above.surely_unit and is_level(above.unit) else None

@@ -212,7 +212,7 @@ GAIN = Role(
     low=-60,
     high=70,
     hint="gain|gewinn",
-    with_unit="antenna|ant|aerial",
+    with_unit="antenna|ant|aerial|g",
 )
 LOSS = Role(
     "loss", ("(cable|feeder|feed|line)loss(es)?|kabel(dampfung|verlust)",), "ratio", 0, 60, "loss|dampfung"

@@ -77,10 +77,10 @@ def signal_columns(columns: Columns, texts: Texts) -> Signals:
 
     families = {kin[column] for column in sure} - {None}
     has_zeros = kind == "linear" or any(np.any(values == 0) for values in sure.values())
-    taken = {*sure, *given}
+    taken, has_header = {*sure, *given}, any(sheet.titled)
     for column in candidates:
         values = readings[column]
-        is_named = sheet.titled[column] or column + 1 < len(sheet.header)
+        is_named = sheet.titled[column] or (not has_header and column + 1 < len(sheet.header))
         is_never_heard = values is not None and not values.any() and is_named
         if is_never_heard and values is not None and len(values):
             is_never_heard = has_zeros and sheet.titled[column]

@@ -228,3 +228,13 @@ def test_a_column_among_the_signals_that_is_none(save, notices, header, column, 
 def test_ticks_in_the_font_wingdings(save):
     table = read_table(save("Room,J,K\na,ü,û\nb,,ü\n"), values="coverage")
     assert table.heard.tolist() == [[True, False], [False, True]]
+
+
+def test_an_empty_margin_is_no_transmitter(save):
+    table = read_table(save(",Room,J,,K\n,a,-50,,\n,b,-64,,-80\n"))
+    assert (table.points, table.transmitters) == (("a", "b"), ("J", "K"))
+
+
+def test_the_unit_of_readings_in_a_column_of_its_own(save):
+    table = read_table(save("point,ap,value,unit\na,J,-80,dBW\na,K,-101,dBW\nb,J,-94,dBW\n"))
+    assert cells(table) == [[-50, -71], [-64, None]]
