@@ -17,11 +17,11 @@ __all__ = ["EPSILON", "UNDERFLOW", "allocating_kernel", "compiled", "inner", "ke
 _WITHOUT_COUNTS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 #: Decorates a function that Python calls, and that allocates no array.
-kernel: Callable[[Callable[..., Any]], Any] = compiled(**_WITHOUT_COUNTS)
+kernel: Callable[[Callable[..., Any]], Any] = compiled(no_cfunc_wrapper=True, **_WITHOUT_COUNTS)
 #: Decorates a function that only kernels call, and that allocates no array.
 inner: Callable[[Callable[..., Any]], Any] = register_jitable(**_WITHOUT_COUNTS)
 #: Decorates a function that Python calls, and that allocates arrays.
-allocating_kernel: Callable[[Callable[..., Any]], Any] = compiled(error_model="numpy")
+allocating_kernel: Callable[[Callable[..., Any]], Any] = compiled(no_cfunc_wrapper=True, error_model="numpy")
 
 #: Twice the largest relative error of one operation on doubles.
 EPSILON = 2.0**-52

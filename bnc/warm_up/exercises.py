@@ -29,13 +29,15 @@ def search(is_stopped: Callable[[], bool]) -> None:
     """Call the kernels of the search and of the default separators. It is quick as plain Python too."""
     separators = [separator for separator in select_separators(None) if is_built_in(separator)]
     settings = Settings(node_limit=12, root_rounds=1)
+    # Plain Python takes seconds over a jump that has anything to repair.
+    easy = assemble(Model([0], [[1]], row_upper=1, integer=True), [], settings, Clock())
+    easy.reformulation.load()
+    easy.view.rng = np.random.default_rng(0)
+    list(FeasibilityJump().search(easy.view))
     for model in _models():
         if is_stopped():
             return
         search = assemble(model, separators, settings, _UntilStopped(is_stopped))
-        search.reformulation.load()
-        search.view.rng = np.random.default_rng(0)
-        list(FeasibilityJump().search(search.view))
         run(search, start=None)
         if search.clock.interrupted:  # a search keeps a KeyboardInterrupt to itself
             raise KeyboardInterrupt

@@ -25,6 +25,7 @@ from llvmlite import binding
 from numba.core import config, serialize
 from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
@@ -92,7 +93,7 @@ class KernelCache(NullCache):
             if not all(map(binding.address_of_symbol, symbols)):
                 context.refresh()
             _mark_used(folder / name)
-            return CompileResult._rebuild(context, *parts)
+            return _rebuild(context, *parts)
         # Compiling follows, so the name must be of the constants as they are now.
         self._names[signature] = self._file_name(signature, context)
         return None
@@ -118,6 +119,29 @@ class KernelCache(NullCache):
             signature = signature.args, signature.return_type
         key = digest(self._kernel, signature, versions, settings, context.codegen().magic_tuple())
         return f"{re.sub(r'[^A-Za-z0-9_]', '', self._kernel.__name__)[:60]}-{key[:32]}.kernel"
+
+
+def _rebuild(context: Any, library: Any, description: Any, *parts: Any) -> Any:
+    """numba's result of compiling, with its bitcode left unparsed until another kernel links it.
+
+    Only the machine code is needed to run a kernel, and parsing would be half of the time to load it.
+    """
+    name, kind, (machine_code, bitcode) = library
+    defined = getattr(context.codegen()._engine, "_defined_symbols", None)
+    if defined is None or not hasattr(CPUCodeLibrary, "_get_module_for_linking"):  # a later numba
+        return CompileResult._rebuild(context, library, description, *parts)
+    entries = (
+        getattr(description, f"llvm_{way}_name") for way in ("func", "cpython_wrapper", "cfunc_wrapper")
+    )
+    defined.update(entry for entry in entries if entry.encode() in machine_code)
+    result = CompileResult._rebuild(context, (name, kind, (machine_code, _no_bitcode())), description, *parts)
+    result.library._get_module_for_linking = functools.cache(lambda: binding.parse_bitcode(bitcode))
+    return result
+
+
+@functools.cache
+def _no_bitcode() -> bytes:
+    return binding.parse_assembly("").as_bitcode()
 
 
 def _outside_symbols(library: Any) -> list[str]:

@@ -112,7 +112,16 @@ def test_a_damaged_file_is_replaced_and_unused_ones_are_cleared_out(tmp_path, mo
     assert not again.stats.cache_hits and loaded.stats.cache_hits
 
 
-@pytest.mark.soak
+def test_a_loaded_kernel_can_be_linked_into_a_new_one_and_passed_by_address(tmp_path, monkeypatch):
+    monkeypatch.setenv("BNC_CACHE_DIR", str(tmp_path))
+    compiled(twice)(4)
+    loaded = compiled(twice)
+    assert loaded(4) == 8 and loaded.stats.cache_hits
+    assert numba.njit(lambda x: loaded(x) + 1)(4) == 9
+    by_address = numba.types.FunctionType(numba.int64(numba.int64))
+    assert numba.njit((by_address,))(lambda function: function(5))(loaded) == 10
+
+
 def test_a_kernel_of_an_installed_copy_follows_a_constant_in_another_file(tmp_path):
     for package in ("exactlp", "bnc"):
         root = Path(cache.__file__).parents[2]
