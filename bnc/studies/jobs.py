@@ -31,7 +31,7 @@ from bnc.studies.objects import Objects
 from bnc.studies.runs import result_fault
 
 Record = dict[str, Any]
-_BNC = "import sys; from bnc.cli.main import main; sys.exit(main())"
+_BNC = "import sys; from bnc.cli.main import program; sys.exit(program())"
 _OBJECTS = "import sys; from bnc.cli.study_run import main; sys.exit(main())"
 # Windows has only some of these.
 _FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")}
