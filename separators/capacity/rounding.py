@@ -40,12 +40,14 @@ class Roundings(NamedTuple):
 
 
 def best_roundings(graph: Graph, shares: Floats, family: int, lengths: Indices, needs: Indices) -> Roundings:
+    """For each base row, the family's rounding that cuts off most of the LP's point."""
     return Roundings(*_choose(graph, shares, family, lengths, needs))
 
 
 def rounded_rows(
     graph: Graph, shares: Floats, family: int, lengths: Indices, needs: Indices, chosen: Roundings
 ) -> bnc.CutBatch:
+    """The base rows as cuts, each rounded as chosen."""
     indptr, indices, data, lower = _write(
         graph, shares, family, lengths, needs, chosen.shifts, chosen.divisors
     )

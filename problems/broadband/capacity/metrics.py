@@ -17,8 +17,7 @@ from bnc.kernels import compiled
 from exactlp.rationals import Floats, Indices
 from problems.broadband import balancing
 from problems.broadband.network import Network
-from separators.capacity.network import CapacityNetwork, Graph
-from separators.capacity.rounding import MIXED, Roundings, best_roundings, rounded_rows
+from separators.capacity import MIXED, CapacityNetwork, Graph, Roundings, best_roundings, rounded_rows
 
 #: The longest link of each rounding. Coarse lengths round well, and fine ones are the most violated.
 _SCALES = np.array([1, 1.4, 2, 2.4, 3, 4, 6, 10, 250])

@@ -19,7 +19,7 @@ from problems.broadband.capacity.pool import Pool
 from problems.broadband.capacity.tableau import Tableaus
 from problems.broadband.confidence import product
 from problems.broadband.formulation import Formulation
-from separators.capacity.separator import NodeSetSeparator
+from separators.capacity import NodeSetSeparator
 from separators.confidence_cutset import ConfidenceCutset
 from separators.mir_cutset import MirCutset
 from separators.partition import Partition
