@@ -15,9 +15,9 @@ from typing import IO
 
 from gmpy2 import mpq
 
-from bnc.certificates.bounds import Propagation
-from bnc.certificates.facts import CONTRADICTION, ONE, Fact, bound_goal
-from bnc.certificates.log import Log
+from bnc.certificates.bounds import Bounds, Propagation
+from bnc.certificates.facts import CONTRADICTION, ONE, Fact, Goal, bound_goal
+from bnc.certificates.log import Log, Trail
 from bnc.certificates.recorder import Recorder
 from bnc.certificates.spill import temporary_file
 from bnc.certificates.statement import Statement
@@ -123,7 +123,7 @@ class Certifier:
     def _prove(self, steps: Steps, wanted: Rational, is_solved: bool, clock: Clock) -> Rational:
         """Write the steps, and return the bound that they give."""
         statement, search = self._statement, self._search
-        objective = statement.objective
+        objective, constant = statement.varying_objective()
         if self._crossed is not None:
             lower, upper, step = self._crossed
             lower = steps.round_up(lower, step)
@@ -133,13 +133,13 @@ class Certifier:
             return wanted
         goal, step = CONTRADICTION, objective.step(statement.model.integer)
         if wanted < math.inf:
-            goal = bound_goal(objective, wanted, step, statement.sign)
+            goal = bound_goal(objective, wanted - constant, step, statement.sign)
             if is_solved:
                 goal = goal._replace(least=math.inf)
             if not objective.columns:
                 return steps.add_up(goal, mpq(0), {}).side
         propagation = Propagation(statement, steps, self._log.model_rows)
-        writer = Writer(self._log, propagation, search.problem.objective, goal, clock)
+        writer = Writer(self._log, propagation, search.problem.objective, goal, constant, clock)
         conclusion: Fact | None = None
         with suppress(UnprovedError):
             conclusion = steps.round_up(writer.prove(), step)
@@ -154,7 +154,12 @@ class Certifier:
         if conclusion is None:
             return -math.inf
         assert not conclusion.mask
-        return math.inf if conclusion.is_absurd else conclusion.side
+        if conclusion.is_absurd:
+            return math.inf
+        if objective is not statement.objective:
+            whole = Goal(statement.objective, conclusion.side + constant, sign=statement.sign)
+            Bounds(propagation, Trail(), 0).complete(whole, [(conclusion, ONE)])
+        return conclusion.side + constant
 
     def _announce_cuts(self) -> None:
         admission = self._recorder.admission

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from gmpy2 import mpz
+from gmpy2 import mpq, mpz
 
-from bnc.certificates.facts import Fact, Form, round_up
+from bnc.certificates.facts import ZERO, Fact, Form, round_up
 from bnc.model.model import Model
 from bnc.plugins.cuts import Cut
 from exactlp import Rationals
@@ -74,6 +74,22 @@ class Statement:
             if (key := (form.text, cut.lower, cut.upper)) not in known:
                 known[key] = self._give("lazy", form, cut.lower, cut.upper)
             self.added.append(known[key])
+
+    def varying_objective(self) -> tuple[Form, Rational]:
+        """The objective as a form and a constant. Fixed continuous variables go into the constant, if that
+        leaves a form which can be rounded."""
+        objective, integer, constant = self.objective, self.model.integer, mpq(0)
+        terms = dict(zip(objective.columns, objective.values(), strict=True))
+        for column in objective.columns:
+            lower, upper = self.bounds[2 * column : 2 * column + 2]
+            if not integer[column] and lower and upper and lower.side == -upper.side:
+                constant += terms.pop(column) * lower.side
+        rest = Form.of(list(terms), list(terms.values()))
+        return (
+            (rest, constant)
+            if len(terms) < len(objective.columns) and rest.step(integer)
+            else (objective, ZERO)
+        )
 
     def crossed_sides(self) -> tuple[Fact, Fact, Rational] | None:
         """The sides of a bound or a row that leave no value between them, with the step of its values."""

@@ -37,11 +37,18 @@ class Writer:
     """
 
     def __init__(
-        self, log: Log, propagation: Propagation, objective: Objective, goal: Goal, deadline: Deadline
+        self,
+        log: Log,
+        propagation: Propagation,
+        objective: Objective,
+        goal: Goal,
+        constant: Rational,
+        deadline: Deadline,
     ) -> None:
+        """The goal's form lacks the objective's offset, and that `constant`."""
         self._log, self._propagation, self._steps = log, propagation, propagation.steps
         self._goal, self._deadline, self._unit = goal, deadline, objective.exact_unit
-        self._offset = objective.value_with_offset(mpq(0))
+        self._offset = objective.value_with_offset(constant)
         self._pace = Pace(log.splits, deadline)
         #: Whether the goal was lowered.
         self.was_hurried = False

@@ -12,6 +12,7 @@ from bnc.search.cuts.separation import Separation
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.numerics.block import Block
+from bnc.search.numerics.rows import safe_bounds
 from bnc.search.presolve.formulation import Formulation
 from bnc.search.presolve.presolve import Presolver
 from bnc.search.presolve.reductions import implied_integers
@@ -40,7 +41,7 @@ class Reformulation:
     separation: Separation
     fixing: ReducedCostFixing
     conflicts: Conflicts
-    #: A proof propagates the model's rows alone, and rounds the objective only if each of its terms is whole.
+    #: A proof propagates only the model's rows, and rounds an objective only of whole or fixed terms.
     is_proving: bool = False
     _free_at_presolve: int = 0
     _limit_version: int = 0
@@ -65,8 +66,9 @@ class Reformulation:
         if not self.propagate_cuts():
             return False
         if self.is_proving:
-            far = np.full(len(domain.integer), np.inf)
-            self.primal.objective.find_lattice(domain.integer, {}, -far, far)
+            lower, upper = safe_bounds(self.view.model)
+            lower[domain.integer] = -np.inf
+            self.primal.objective.find_lattice(domain.integer, {}, lower, upper)
         else:
             integral = implied_integers(self.formulation.every_row(), domain.integral)
             self.primal.objective.find_lattice(integral, self.units, *domain.bounds())

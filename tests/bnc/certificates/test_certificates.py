@@ -240,6 +240,25 @@ def test_a_run_that_ends_at_a_limit_proves_its_bound(limit, cost, tmp_path):
     assert result.bound < plain.bound or limit != {"node_limit": 60}
 
 
+@pytest.mark.parametrize("at", [0, 2.5, Fraction(1, 3)])
+@pytest.mark.parametrize("limit", [None, 2])
+def test_a_fixed_continuous_variable_does_not_hinder_the_rounding_of_the_objective(at, limit, tmp_path):
+    plain = multi_knapsack(columns=14, rows=3)
+    model = bnc.Model(
+        [*plain.cost, "0.7"],
+        np.column_stack([plain.matrix.toarray(), np.zeros(3)]),
+        row_upper=plain.row_upper,
+        lower=[0] * 14 + [at],
+        upper=[1] * 14 + [at],
+        integer=np.arange(15) < 14,
+        maximize=True,
+    )
+    bnc.solve(model, separators=[], certificate=tmp_path / "p", node_limit=limit)
+    verdict, constant = assert_proved(tmp_path / "p", model), Fraction(7, 10) * Fraction(at)
+    above = verdict.upper - constant - bnc.solve(plain).objective
+    assert above.denominator == 1 and (above > 0 if limit else above == 0)
+
+
 def test_a_run_with_no_time_writes_a_valid_file(tmp_path):
     result = bnc.solve(multi_knapsack(), certificate=tmp_path / "p", time_limit=0)
     verdict = assert_proved(tmp_path / "p", multi_knapsack())
