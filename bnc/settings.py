@@ -13,7 +13,8 @@ from bnc.errors import InputError
 
 #: The parts of the search that `Settings.without` can switch off.
 PARTS = (
-    *("substitution", "parallel-rows", "implied-integers", "probing", "dual-fixing", "parity"),
+    *("substitution", "parallel-rows", "clique-merging", "implied-integers", "probing", "parity"),
+    *("dual-fixing", "dominated-columns", "components"),
     *("conflict-analysis", "dual-proofs", "rapid-learning"),
     *("rounding", "diving", "feasibility-jump", "rens", "rins"),
 )

@@ -28,9 +28,10 @@ from bnc.search.lp.relaxation import Effort, LinearRelaxation
 from bnc.search.numerics.objective import Objective
 from bnc.search.numerics.rows import safe_block, safe_bounds, without_huge_bounds
 from bnc.search.numerics.spans import admit_near_misses
+from bnc.search.presolve.dual import DualReductions
 from bnc.search.presolve.formulation import Formulation
 from bnc.search.presolve.integrality import find_units
-from bnc.search.presolve.presolve import DualFixing, Presolver
+from bnc.search.presolve.presolve import Presolver
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.incumbents import Incumbents, UncheckedIncumbents
@@ -134,13 +135,16 @@ class Search:
             exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)
         self.exact = ExactSteps(domain, primal, incumbents, separation, rules, exact_lp)
 
-        dual_fixing = DualFixing(model, objective.cost) if is_dual and uses("dual-fixing") else None
+        dominance = uses("dominated-columns") and not is_sub_mip
+        dual = DualReductions(model, uses("dual-fixing"), dominance) if is_dual and presolves else None
         probing_work = _SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK
         self.presolver = Presolver(
-            *(domain, dual_fixing, clock),
+            *(domain, dual, clock),
             probing_work=probing_work if settings.use_lp and uses("probing") else 0,
             substitutes=settings.use_lp and uses("substitution"),
             merges_rows=uses("parallel-rows"),
+            # It does a separator's work, which would spoil an experiment that leaves the general ones out.
+            merges_cliques=uses("clique-merging") and bool(plugins.general_separators()),
             uses_parity=uses("parity"),
         )
         presolver = self.presolver if presolves else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +58,8 @@ class Root:
     bound: float = -math.inf
     #: Whether the global bounds leave nothing better than the incumbent.
     is_exhausted: bool = False
+    #: Set by whoever runs the search, since it starts other searches. It returns bound changes.
+    solve_components: Callable[[], bytes] | None = None
     _stage: _Stage = _Stage.CUTS
     _nodes_at_restart: int = 0
 
@@ -130,6 +133,11 @@ class Root:
             self.heuristics.run(self.view)
         if not (self.problem.update_bounds() and self.problem.propagate_cuts()):
             return End.PRUNED
+        if self.solve_components and not (has_searched or self.limits.nodes or self.is_last):
+            changes = b"" if self.primal.beats(node.bound) else self.solve_components()
+            self.clock.breakable = True
+            if not self.problem.domain.apply_globally(changes):
+                return End.PRUNED
         if self.problem.has_shrunk():
             self.view.enter(node)
             return self._restart()

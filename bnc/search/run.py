@@ -21,7 +21,7 @@ from bnc.plugins.kinds import LazyConstraint, Relaxation, is_built_in
 from bnc.plugins.node import Candidate
 from bnc.plugins.registry import select_separators
 from bnc.result import Result
-from bnc.search import submip
+from bnc.search import components, submip
 from bnc.search.build import Problem, Search
 from bnc.search.dispatch.clock import Clock
 from bnc.search.dispatch.debug import DebugSolution
@@ -71,6 +71,10 @@ def assemble(
     search.exact.resolve_ray = partial(submip.resolve_ray, search)
     search.view.sub_mip = partial(submip.solve_sub_mip, search)
     search.view.subproblem = partial(_solve_subproblem, search)
+    if search.presolver.dual and settings.use_lp and settings.uses("components"):
+        search.root.solve_components = partial(
+            components.solve_components, search, partial(_solve_component, search)
+        )
     return search
 
 
@@ -99,6 +103,21 @@ def _solve_subproblem(outer: Search, model: Model, keywords: dict[str, Any]) -> 
     result = run(assemble(linear, [*plugins, *needed], replace(settings, progress=False), clock), start)
     outer.limits.other_work += result.work
     return in_own_variables(result, model).incumbent
+
+
+def _solve_component(outer: Search, model: Model) -> Result:
+    """Exactly, with the general separators alone: the user's plug-ins speak of the whole model."""
+    limits, given = outer.limits, outer.settings
+    settings = Settings(
+        exact=True,
+        node_limit=int(min(components.NODES, limits.node_limit)),
+        work_limit=None if given.work_limit is None else max(0.0, limits.work_limit - limits.work),
+        seed=given.seed,
+        heuristics=given.heuristics,
+        without=(*given.without, "components"),
+        lp_backend=given.lp_backend,
+    )
+    return run(assemble(model, outer.plugins.general_separators(), settings, outer.clock.inner(None)), None)
 
 
 def run(

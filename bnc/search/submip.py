@@ -78,7 +78,6 @@ def solve_sub_mip(outer: Search, lower: Floats, upper: Floats, node_limit: int, 
     """Points that beat the incumbent within narrower bounds, the best first. Nothing is proved."""
     model, objective = outer.problem.model, copy.copy(outer.problem.objective)
     problem = Problem(model, outer.reformulation.formulation, lower, upper, objective, outer.problem.units)
-    general = [c.plugin for c in outer.plugins.of(kinds.Separator) if c.plugin.default and c.is_built_in]
     settings = Settings(
         node_limit=node_limit,
         gap=max(outer.settings.gap, 1e-4),
@@ -87,7 +86,7 @@ def solve_sub_mip(outer: Search, lower: Floats, upper: Floats, node_limit: int, 
         without=outer.settings.without,
         lp_backend=outer.settings.lp_backend,
     )
-    inner = _inner_search(outer, problem, general, settings, is_sub_mip=True)
+    inner = _inner_search(outer, problem, outer.plugins.general_separators(), settings, is_sub_mip=True)
     inner.primal.give_up_rigour()
     inner.primal.demand_better_than(outer.primal.value)
     for mine, theirs in zip(inner.branching.costs, outer.branching.costs, strict=True):

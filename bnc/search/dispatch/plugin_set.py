@@ -61,6 +61,10 @@ class PluginSet:
             for field, amount in vars(more[name]).items():
                 vars(self._statistics[name])[field] += amount
 
+    def general_separators(self) -> list[kinds.Separator]:
+        """The built-in ones that suit any model, and so a part of this one too."""
+        return [c.plugin for c in self.of(kinds.Separator) if c.plugin.default and c.is_built_in]
+
     def statistics(self) -> tuple[dict[str, PluginStatistics], dict[str, PluginStatistics]]:
         """Of the separators, and of the others."""
         separators = {caller.name: caller.statistics for caller in self.of(kinds.Separator)}

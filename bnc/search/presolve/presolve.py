@@ -6,60 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnc.model.model import Model
 from bnc.search.domain.domain import Domain
 from bnc.search.numerics.block import Block
 from bnc.search.numerics.spans import rows_with
+from bnc.search.presolve.cliques import merge_cliques
+from bnc.search.presolve.dual import DualReductions
 from bnc.search.presolve.elimination import eliminate
 from bnc.search.presolve.formulation import Formulation
 from bnc.search.presolve.parallel_rows import merge_parallel_rows
 from bnc.search.presolve.parity import parity_changes
 from bnc.search.presolve.probing import probe
-from bnc.search.presolve.reductions import mark_locks, reduce_rows
+from bnc.search.presolve.reductions import reduce_rows
 from exactlp import Deadline
-from exactlp.rationals import Floats
 
 _MAX_PASSES = 10
 
 
-class DualFixing:
-    """Fix a variable at the bound that neither the objective nor a row minds moving it to.
-
-    This drops solutions, though never all optimal ones, so it needs every constraint to be a row.
-    """
-
-    def __init__(self, model: Model, cost: Floats) -> None:
-        exact, matrix = model.exact, model.matrix
-        self._rows = Block.of(matrix.indptr, matrix.indices, matrix.data, model.row_lower, model.row_upper)
-        self._inexact_rows = exact.row_lower.inexact() | exact.row_upper.inexact()
-        self._inexact_rows[exact.matrix.entry_rows()[exact.matrix.values.inexact()]] = True
-        # A literal may not rise where that costs, or where its upper bound is only an approximation.
-        self._locked = np.column_stack(
-            [
-                (cost > 0) | (exact.upper.inexact() & ~model.integer),
-                (cost < 0) | (exact.lower.inexact() & ~model.integer),
-            ]
-        ).ravel()
-
-    def changes(self, signed: Floats) -> bytes:
-        locked = self._locked.copy()
-        mark_locks(self._rows, self._inexact_rows, signed, locked)
-        highs = -signed[np.arange(len(signed)) ^ 1]
-        free = ~locked & (signed < highs) & (np.abs(highs) < 2.0**53)
-        free[0::2] &= ~free[1::2]
-        return np.column_stack([np.flatnonzero(free), highs[free]]).tobytes()
-
-
 @dataclass(eq=False)
 class Presolver:
-    """`dual_fixing` is None where dual reductions are off. `probing_work` counts matrix entries."""
+    """`dual` is None where dual reductions are off. `probing_work` counts matrix entries."""
 
     domain: Domain
-    dual_fixing: DualFixing | None
+    dual: DualReductions | None
     deadline: Deadline
     probing_work: int
     substitutes: bool
     merges_rows: bool
+    merges_cliques: bool
     uses_parity: bool
 
     def run(self, start: Formulation) -> Formulation | None:
@@ -72,7 +45,9 @@ class Presolver:
             domain.set_rows(formulation.every_row())
             if not domain.apply_globally(b""):
                 return None
-            if self.dual_fixing and not domain.apply_globally(self.dual_fixing.changes(domain.signed)):
+            if self.dual and not domain.apply_globally(self.dual.by_locks(domain.signed)):
+                return None
+            if turn == 1 and self.dual and not domain.apply_globally(self.dual.by_dominance(domain)):
                 return None
             if turn == 1 and self.uses_parity and not self._fix_by_parity(formulation.rows):
                 return None
@@ -120,4 +95,5 @@ class Presolver:
             new = merge_parallel_rows(new, len(domain.integer))
             if (new.rows.lower > new.rows.upper).any():
                 return None
+        new = merge_cliques(new, domain) if self.merges_cliques else new
         return eliminate(new, domain) if self.substitutes else new

@@ -14,7 +14,7 @@ from exactlp.rationals import Flags, Floats
 
 
 @kernel
-def _most_activity(rows: Block, row: int, sign: float, signed: Floats) -> tuple[float, float]:
+def most_activity(rows: Block, row: int, sign: float, signed: Floats) -> tuple[float, float]:
     """An upper bound on `sign` times the row's activity, and the sum of its terms' sizes."""
     most, size = 0.0, 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
@@ -37,7 +37,7 @@ def _tighten_coefficients(
     With the variable at its bound the row is the same; a step away, it holds whatever the others do.
     Returns the new side.
     """
-    most, size = _most_activity(rows, row, sign, signed)
+    most, size = most_activity(rows, row, sign, signed)
     excess = add_up(most, -side)
     if not 1e-9 * size < excess < math.inf:
         return side
@@ -81,10 +81,10 @@ def reduce_rows(rows: Block, guide: Block, signed: Floats, integer: Flags) -> bo
                 guide.lower[row] -= value * at
                 guide.upper[row] -= value * at
                 rows.data[entry] = 0.0
-        most, size = _most_activity(rows, row, 1.0, signed)
+        most, size = most_activity(rows, row, 1.0, signed)
         if most <= guide.upper[row] + 1e-12 * size:  # dropping a side is always valid
             upper = guide.upper[row] = math.inf
-        least, size = _most_activity(rows, row, -1.0, signed)
+        least, size = most_activity(rows, row, -1.0, signed)
         if -least >= guide.lower[row] - 1e-12 * size:
             lower = guide.lower[row] = -math.inf
         if not is_widened:
@@ -103,20 +103,6 @@ def reduce_rows(rows: Block, guide: Block, signed: Floats, integer: Flags) -> bo
         if lower > upper:
             return False
     return True
-
-
-@kernel
-def mark_locks(rows: Block, inexact: Flags, signed: Floats, locked: Flags) -> None:
-    """Flag each literal whose rise can break a side that the bounds do not already guarantee."""
-    for row in range(len(rows.lower)):
-        for sign in (1.0, -1.0):
-            side = rows.upper[row] if sign > 0 else -rows.lower[row]
-            if side == math.inf:
-                continue
-            most, size = _most_activity(rows, row, sign, signed)
-            if most + (1e-9 * (size + abs(side)) if inexact[row] else 0.0) > side:
-                for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-                    locked[2 * rows.indices[entry] + int(sign * rows.data[entry] < 0)] = True
 
 
 @allocating_kernel

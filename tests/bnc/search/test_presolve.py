@@ -5,13 +5,17 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import bnc
+from bnc.search import components
 from bnc.search.bounding import rapid_learning
+from bnc.search.presolve import cliques
 from tests.bnc.search.models import plugin
 from tests.bnc.search.oracle import INF, Program, assert_right
 
 REDUCTIONS = ["substitution", "parallel-rows", "implied-integers", "probing", "dual-fixing", "parity"]
+REDUCTIONS += ["clique-merging", "dominated-columns", "components"]
 
 
 class Structured(Program):
@@ -40,6 +44,27 @@ class Structured(Program):
             self.rows.append((row, *r.choice(sides)))
 
 
+class SetSystem(Program):
+    """A random program of packing, covering and implication rows, in up to three unconnected parts."""
+
+    def __init__(self, seed):
+        r = random.Random(seed)
+        size, self.maximize, self.offset = r.randint(6, 9), r.random() < 0.5, 0
+        self.integer = [True] * size
+        self.ranges = [range(*r.choice([(0, 2)] * 8 + [(0, 3), (-1, 1)])) for _ in range(size)]
+        self.lower, self.upper = [v[0] for v in self.ranges], [v[-1] for v in self.ranges]
+        costs = r.choice([[1, 2, 3], [-1, -2, -3], [-2, -1, 0, 1, 3], [Fraction(1, 3), Fraction(1 / 3)]])
+        self.cost, self.rows, parts = [r.choice(costs) for _ in range(size)], [], r.choice([1, 1, 2, 3])
+        for _ in range(r.randint(3, 10)):
+            part = range(r.randrange(parts), size, parts)
+            support, sign = r.sample(part, min(len(part), r.choice([2, 2, 2, 3, 4]))), r.choice([1, -1])
+            numbers = r.choice([[1], [1], [1], [1, 1, -1], [2, 3, 4]])
+            row = [r.choice(numbers) if j in support else 0 for j in range(size)]
+            side = max(numbers) - row.count(-1)
+            low, high = r.choice([(-INF, side)] * 4 + [(side, INF)] * 3 + [(side, side)])
+            self.rows.append(([sign * a for a in row], *sorted([sign * low, sign * high])))
+
+
 def splitter(node):
     """Halves a continuous variable twice, which must hold in the LP even if presolve has replaced it."""
     for j in np.flatnonzero(~node.model.integer)[-1:] if node.depth < 2 else ():
@@ -58,7 +83,10 @@ def check_view(node):
 
 def solve_one_way(seed):
     """With one reduction alone, or with all and some plug-in."""
-    program, way = Structured(seed), seed % (len(REDUCTIONS) + 7) - len(REDUCTIONS)
+    program, way = (
+        (SetSystem if seed % 3 == 0 else Structured)(seed),
+        seed % (len(REDUCTIONS) + 7) - len(REDUCTIONS),
+    )
     r = random.Random(-seed)
     settings = {"gap": 0, "exact": r.random() < 0.3, "heuristics": r.random() < 0.5}
     if way < 0:
@@ -81,15 +109,21 @@ def solve_one_way(seed):
     return program, bnc.solve(program.model(), **settings)
 
 
+@pytest.fixture
+def at_any_size(monkeypatch):
+    monkeypatch.setattr(components, "_BATCH", 1)
+    monkeypatch.setattr(cliques, "_FEWEST_ROWS", 1)
+
+
 @pytest.mark.parametrize("first", [0, 90])
-def test_reductions_agree_with_enumeration(first):
+def test_reductions_agree_with_enumeration(first, at_any_size):
     for seed in range(first, first + 90):
         assert_right(*solve_one_way(seed))
 
 
 @pytest.mark.soak
 @pytest.mark.parametrize("first", range(1000, 101_000, 5000))
-def test_reductions_agree_with_enumeration_at_length(first):
+def test_reductions_agree_with_enumeration_at_length(first, at_any_size):
     for seed in range(first, first + 5000):
         assert_right(*solve_one_way(seed))
 
@@ -223,3 +257,40 @@ def test_rapid_learning_agrees_with_a_plain_search(eager_learning):
 def test_an_unknown_part_is_refused():
     with pytest.raises(bnc.InputError, match="without takes some of substitution"):
         bnc.solve(bnc.Model([1]), without=["presolving"])
+
+
+def test_rows_that_exclude_pairs_become_one_clique():
+    builder, seen = bnc.ModelBuilder(), []
+    x, z = builder.array("x", 25, upper=1, integer=True), builder.variable("z", upper=1, integer=True)
+    for i in range(25):
+        builder.add(x[i] <= z)
+        builder.add(x[:i] + x[i] <= 1)
+    builder.add(2 * x[0] + 3 * x[1] + 2 * (cycle := builder.array("y", 5, upper=1, integer=True))[0] <= 4)
+    builder.add(cycle + cycle[[1, 2, 3, 4, 0]] <= 1)
+    builder.maximize(x @ np.arange(35, 10, -1) - 5 * z + cycle.sum())
+    for without in ("dominated-columns", "dominated-columns,clique-merging"):
+        rows = []
+        families = [lambda node, rows=rows: rows.append(node.rows.from_model), "default"]
+        assert bnc.solve(builder.build(), separators=families, without=without).objective == 32
+        seen.append(rows[0])
+    assert seen[0] < 10 < 300 < seen[1]
+
+
+def test_a_set_that_a_cheaper_one_contains_is_dropped():
+    cover = np.eye(5) + np.roll(np.eye(5), 1, axis=1)
+    model = bnc.Model([2] * 5 + [3], np.column_stack([cover, np.eye(5)[0]]), 1, upper=1, integer=True)
+    uppers = [at_root(model, lambda node: node.global_upper[5], w) for w in ((), "dominated-columns")]
+    assert uppers == [0, 1]
+
+
+def test_independent_knapsacks_are_solved_one_by_one():
+    parts = [np.random.default_rng(seed).integers(1, 100, (2, 12)) for seed in range(6)]
+    knapsacks = [
+        bnc.Model(w.sum(axis=0), w, row_upper=300, upper=1, integer=True, maximize=True) for w in parts
+    ]
+    cost, matrix = np.concatenate([k.cost for k in knapsacks]), sparse.block_diag(parts)
+    model = bnc.Model(cost, matrix, row_upper=300, upper=1, integer=True, maximize=True)
+    result = bnc.solve(model, node_limit=1000)
+    assert (result.status, result.bound_rigorous) == ("optimal", True)
+    assert result.objective == sum(bnc.solve(knapsack).objective for knapsack in knapsacks)
+    assert bnc.solve(model, node_limit=1000, without="components").status == "node_limit"
