@@ -15,7 +15,7 @@ from bnc.errors import InputError
 PARTS = (
     *("substitution", "parallel-rows", "clique-merging", "implied-integers", "probing", "parity"),
     *("dual-fixing", "dominated-columns", "components"),
-    *("conflict-analysis", "dual-proofs", "rapid-learning"),
+    *("conflict-analysis", "dual-proofs", "rapid-learning", "tree-restart"),
     *("rounding", "diving", "feasibility-jump", "rens", "rins"),
 )
 

@@ -135,6 +135,7 @@ class Search:
             exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)
         self.exact = ExactSteps(domain, primal, incumbents, separation, rules, exact_lp)
 
+        has_cuts = bool(plugins.general_separators())
         dominance = uses("dominated-columns") and not is_sub_mip
         dual = DualReductions(model, uses("dual-fixing"), dominance) if is_dual and presolves else None
         probing_work = _SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK
@@ -144,7 +145,7 @@ class Search:
             substitutes=settings.use_lp and uses("substitution"),
             merges_rows=uses("parallel-rows"),
             # It does a separator's work, which would spoil an experiment that leaves the general ones out.
-            merges_cliques=uses("clique-merging") and bool(plugins.general_separators()),
+            merges_cliques=uses("clique-merging") and has_cuts,
             uses_parity=uses("parity"),
         )
         presolver = self.presolver if presolves else None
@@ -171,6 +172,7 @@ class Search:
             ),
             is_last=settings.root_only,
             may_drop_tree=not bounds.relaxations,
+            restarts_tree=presolves and has_cuts and settings.root_rounds is None and uses("tree-restart"),
         )
         self.loop = NodeLoop(
             *(tree, self.root, domain, lp, primal, view, bounds, fixing, conflicts, separation, heuristics),

@@ -27,6 +27,10 @@ from exactlp.highs import Outcome
 
 #: A restart throws the tree away only while it is this small; later it merely shrinks the LP.
 _SMALL_TREE = 1000
+#: A tree is also thrown away for a more thorough root, once the work has grown by this factor since the root,
+#: and by this much, unless the closed leaves hold most of its weight.
+_GROWTH, _LEAST_WORK, _MOST_PROGRESS = 2.0, 80_000, 0.8
+_TREE_RESTARTS = 1
 
 
 class _Stage(enum.Enum):
@@ -53,6 +57,8 @@ class Root:
     #: Whether the search stops before it branches.
     is_last: bool
     may_drop_tree: bool
+    #: Whether a tree that proves large is given up, for more rounds of cuts and with the pseudocosts known.
+    restarts_tree: bool
     #: The bounds of the plain relaxation, and of the root after its cuts.
     lp_bound: float = -math.inf
     bound: float = -math.inf
@@ -62,6 +68,8 @@ class Root:
     solve_components: Callable[[], bytes] | None = None
     _stage: _Stage = _Stage.CUTS
     _nodes_at_restart: int = 0
+    _tree_restarts: int = 0
+    _work_for_restart: float = math.inf
 
     def open(self, plain_lp_first: bool = True) -> None:
         """Everything before the node loop. The tree holds the root node."""
@@ -157,24 +165,37 @@ class Root:
     def finish(self, bound: float) -> None:
         """The root node has been pruned or branched on."""
         self.bound = max(self.bound, bound)
+        if self.restarts_tree and self._tree_restarts < _TREE_RESTARTS:
+            self._work_for_restart = _GROWTH * self.limits.work + _LEAST_WORK
         if self.is_last:
             self.limits.node_limit = 0
 
     def update(self, node: TreeNode) -> End | None:
         """Before a jump to `node`, tighten the global bounds. Returns how that node ends, if it does."""
         is_learning = node.depth > 0 and self.learning.is_due()
-        if not (is_learning or self.problem.is_outdated()):
+        is_large = self.limits.work > self._work_for_restart and self._is_tree_large()
+        if not (is_learning or is_large or self.problem.is_outdated()):
             return None
         if (is_learning and not self.learning.take_turn()) or not self.problem.update_bounds():
             self.close_all()
             return End.PRUNED
-        if not self.problem.has_shrunk():
+        if not (is_large or self.problem.has_shrunk()):
             return None
-        if self.may_drop_tree and node.depth and self.limits.nodes - self._nodes_at_restart < _SMALL_TREE:
+        if is_large:
+            self._tree_restarts += 1
+            self.separation.become_thorough(self.view)
+        is_small = node.depth > 0 and self.limits.nodes - self._nodes_at_restart < _SMALL_TREE
+        if self.may_drop_tree and (is_large or is_small):
             nodes = self.tree.drain()
             self.tree.add(TreeNode(None, min(n.bound for n in nodes), min(n.safe_bound for n in nodes)))
-            self._nodes_at_restart = self.limits.nodes
+            self._nodes_at_restart, self._work_for_restart = self.limits.nodes, math.inf
         return self._restart()
+
+    def _is_tree_large(self) -> bool:
+        """It asks once. A node at depth d has the weight 2^-d, and all leaves together have 1."""
+        self._work_for_restart = math.inf
+        open_nodes = (node for node in self.tree if not self.primal.beats(node.bound))
+        return self.may_drop_tree and 1 - sum(0.5**node.depth for node in open_nodes) < _MOST_PROGRESS
 
     def _restart(self) -> End:
         self._stage = _Stage.CUTS

@@ -50,6 +50,8 @@ class _Rounds(NamedTuple):
 
 #: By `Separator.default`. A family that was asked for by name is given more time.
 _ROUNDS = {True: _Rounds(3, 0.01, 25, 1), False: _Rounds(12, 0.001, 500, 10)}
+#: For the default families, once the tree has proved large. Cuts often move the point long before the bound.
+_THOROUGH_ROUNDS = _Rounds(10, 0.02, 60, 1)
 
 
 class Separation:
@@ -68,7 +70,7 @@ class Separation:
         self._in_tree = {
             c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in self._separators if c.plugin.in_tree
         }
-        self._fixed_rounds = rounds
+        self._fixed_rounds, self._rounds = rounds, dict(_ROUNDS)
         self.pool = CutPool(len(domain.integer))
         self._pool_schedule = Backoff(2, _LONGEST_WAIT, _POOL_GROWTH)
         self._bounds: list[float] = []
@@ -176,6 +178,11 @@ class Separation:
             schedule.due = 0
         return self._fixed_rounds is None
 
+    def become_thorough(self, node: Node) -> None:
+        """Give the default families more rounds at the root from now on."""
+        self._rounds[True] = _THOROUGH_ROUNDS
+        self.resume_rounds(node)
+
     def _ask_at_root(self, callers: list[Caller[Separator]], node: Node, is_pools_turn: bool) -> bool:
         chosen = self._select(node, _ROOT_CUTS) if self._ask(callers, node) or is_pools_turn else set()
         for caller in callers:
@@ -184,7 +191,7 @@ class Separation:
         return bool(chosen)
 
     def _is_worth_a_round(self, is_default: bool) -> bool:
-        bounds, (patience, stall, most, _) = self._bounds, _ROUNDS[is_default]
+        bounds, (patience, stall, most, _) = self._bounds, self._rounds[is_default]
         if self._fixed_rounds is not None:
             return len(bounds) <= self._fixed_rounds
         if len(bounds) <= patience:
