@@ -15,8 +15,8 @@ from bnc.errors import InputError
 PARTS = (
     *("substitution", "parallel-rows", "clique-merging", "implied-integers", "probing", "parity"),
     *("dual-fixing", "dominated-columns", "components"),
-    *("conflict-analysis", "dual-proofs", "rapid-learning", "tree-restart"),
-    *("rounding", "diving", "feasibility-jump", "rens", "rins"),
+    *("conflict-analysis", "dual-proofs", "rapid-learning", "tree-restart", "tree-cuts"),
+    *("rounding", "diving", "feasibility-jump", "feasibility-pump", "rens", "rins"),
 )
 
 

@@ -203,7 +203,10 @@ class WarmLP:
         unwatched = _UNWATCHED_WORK // self._size + 10
         outcome = self._run(min(limit, unwatched))
         if outcome is Outcome.ITERATION_LIMIT and limit > unwatched:
-            return self._run_watched(deadline, limit - unwatched)
+            outcome = self._run_watched(deadline, limit - unwatched)
+        if outcome is Outcome.FAILED:  # an ill-conditioned basis is the usual cause
+            self._highs.clearSolver()
+            return self._solve_cold(deadline, limit)
         return outcome
 
     def _solve_cold(self, deadline: Deadline, limit: int) -> Outcome:

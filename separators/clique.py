@@ -58,7 +58,6 @@ class Clique(bnc.Separator, built_in=True):
 
     name = "clique"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
         system = Aggregator.of(node, conflicts=True).system

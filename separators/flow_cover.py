@@ -28,7 +28,6 @@ class FlowCover(bnc.Separator, built_in=True):
 
     name = "flow-cover"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)

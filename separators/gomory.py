@@ -36,7 +36,6 @@ class Gomory(bnc.Separator, built_in=True):
 
     name = "gomory"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)

@@ -26,7 +26,6 @@ class ImpliedBound(bnc.Separator, built_in=True):
 
     name = "implied-bound"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.CutBatch]:
         rows = node.implications

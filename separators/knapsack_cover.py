@@ -29,7 +29,6 @@ class KnapsackCover(bnc.Separator, built_in=True):
 
     name = "knapsack-cover"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)

@@ -51,7 +51,6 @@ class Mir(bnc.Separator, built_in=True):
 
     name = "mir"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)

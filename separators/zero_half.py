@@ -55,7 +55,6 @@ class ZeroHalf(bnc.Separator, built_in=True):
 
     name = "zero-half"
     default = True
-    in_tree = False
 
     def separate(self, node: bnc.Node) -> Iterator[bnc.Cut | bnc.CutBatch]:
         aggregator = Aggregator.of(node)

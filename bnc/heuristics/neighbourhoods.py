@@ -53,7 +53,8 @@ def _digest(lower: Floats, upper: Floats) -> bytes:
 
 
 class Rens(Heuristic, built_in=True):
-    """Fix the variables that the LP leaves integral."""
+    """Fix the variables that the LP leaves integral. If that finds no first solution, fix only those of them
+    that a reduced cost holds at a bound."""
 
     name = "rens"
     waits_for_cuts, longest_wait = True, LONGEST_WAIT
@@ -63,8 +64,12 @@ class Rens(Heuristic, built_in=True):
 
     def propose(self, node: Node) -> Iterator[Floats]:
         if node.incumbent is None or (not self._seen and _is_far(node)):
-            targets = np.rint(node.x)
-            yield from _search(node, np.abs(node.x - targets) < INTEGRALITY_TOLERANCE, targets, self._seen)
+            targets, reduced_costs = np.rint(node.x), None if node.depth else node.reduced_costs
+            is_whole = np.abs(node.x - targets) < INTEGRALITY_TOLERANCE
+            yield from _search(node, is_whole, targets, self._seen)
+            if node.incumbent is None and reduced_costs is not None:
+                sizes = np.abs(reduced_costs)
+                yield from _search(node, is_whole & (sizes > 1e-6 * sizes.max()), targets, self._seen)
 
 
 class Rins(Heuristic, built_in=True):

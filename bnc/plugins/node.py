@@ -139,6 +139,10 @@ class Probe(abc.ABC):
     def solve(self, iteration_limit: int | None = None) -> Floats | None:
         """The LP's optimum within the bounds; None if it cannot beat the incumbent, or was not reached."""
 
+    def minimize(self, cost: Any, iteration_limit: int | None = None) -> Floats | None:
+        """The LP's point that is least for other costs; None if there is none, or it was not reached."""
+        raise RuntimeError("another objective needs a running search")
+
 
 class Node(abc.ABC):
     """The node in hand, in the user's variables and sense. Arrays are read-only, and good for one call.

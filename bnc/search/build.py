@@ -116,7 +116,9 @@ class Search:
         self.branching = branching = ReliabilityBranching(lp, domain, primal, analysis, clock)
         self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
         view.read_pseudocosts, view.try_children = branching.read_pseudocosts, branching.try_children
-        self.separation = separation = Separation(plugins, lp, domain, primal, settings.root_rounds)
+        self.separation = separation = Separation(
+            plugins, lp, domain, primal, settings.root_rounds, uses("tree-cuts") and not is_proving
+        )
         fixing = ReducedCostFixing(lp, domain, primal)
         conflicts = Conflicts(lp, domain, primal, analysis, keeps_rows=uses("dual-proofs"))
 

@@ -16,6 +16,7 @@ from bnc.plugins.cuts import Cut, CutBatch
 from bnc.plugins.kinds import CutSelector, Separator
 from bnc.plugins.node import Node
 from bnc.search.cuts.pool import KEPT, CutPool, Cuts
+from bnc.search.cuts.tree_turns import TreeTurns
 from bnc.search.dispatch.calls import Caller
 from bnc.search.dispatch.plugin_set import PluginSet
 from bnc.search.dispatch.schedule import Backoff
@@ -32,7 +33,7 @@ _LAZY_SELECTION, _DEFAULT_SELECTION = GreedySelector(max_parallelism=0.99), Gree
 #: The most cuts in one round at the root, and below it.
 _ROOT_CUTS, _TREE_CUTS = 200, 20
 #: A cut leaves the LP after this many solves without a multiplier: at the root, and below it.
-_ROOT_AGE, _TREE_AGE = 3, 200
+_ROOT_AGE, _TREE_AGE = 3, 50
 #: It leaves the pool after this many scans in which it was not violated.
 _POOL_AGE = 30
 #: Each failure lengthens a wait by its factor, up to so many nodes: more saves calls, and misses cuts.
@@ -44,14 +45,15 @@ class _Rounds(NamedTuple):
 
     patience: int
     stall: float
-    at_root: int
-    in_tree: int
+    most: int
 
 
 #: By `Separator.default`. A family that was asked for by name is given more time.
-_ROUNDS = {True: _Rounds(3, 0.01, 25, 1), False: _Rounds(12, 0.001, 500, 10)}
+_ROUNDS = {True: _Rounds(3, 0.01, 25), False: _Rounds(12, 0.001, 500)}
 #: For the default families, once the tree has proved large. Cuts often move the point long before the bound.
-_THOROUGH_ROUNDS = _Rounds(10, 0.02, 60, 1)
+_THOROUGH_ROUNDS = _Rounds(10, 0.02, 60)
+#: The most rounds at a node below the root.
+_TREE_ROUNDS = 10
 
 
 class Separation:
@@ -62,14 +64,18 @@ class Separation:
         domain: Domain,
         primal: PrimalBound,
         rounds: int | None,
+        has_tree_turns: bool,
     ) -> None:
         self._callers, self._lp, self._domain, self._primal = plugins.callers, lp, domain, primal
         self._separators: list[Caller[Separator]] = plugins.of(Separator)
         self._selectors: list[Caller[CutSelector]] = plugins.of(CutSelector)
         self._at_root = {caller: Backoff(1, 12, 2) for caller in self._separators}
+        in_tree = [caller for caller in self._separators if caller.plugin.in_tree]
         self._in_tree = {
-            c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in self._separators if c.plugin.in_tree
+            c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in in_tree if not c.plugin.default
         }
+        self._defaults_in_tree = [caller for caller in in_tree if caller.plugin.default]
+        self.turns = TreeTurns(lp, primal, has_tree_turns and rounds is None)
         self._fixed_rounds, self._rounds = rounds, dict(_ROUNDS)
         self.pool = CutPool(len(domain.integer))
         self._pool_schedule = Backoff(2, _LONGEST_WAIT, _POOL_GROWTH)
@@ -191,7 +197,7 @@ class Separation:
         return bool(chosen)
 
     def _is_worth_a_round(self, is_default: bool) -> bool:
-        bounds, (patience, stall, most, _) = self._bounds, self._rounds[is_default]
+        bounds, (patience, stall, most) = self._bounds, self._rounds[is_default]
         if self._fixed_rounds is not None:
             return len(bounds) <= self._fixed_rounds
         if len(bounds) <= patience:
@@ -199,20 +205,21 @@ class Separation:
         recent, total = bounds[-1] - bounds[-1 - patience], bounds[-1] - bounds[0]
         return len(bounds) <= most and recent > stall * total + 1e-9 * abs(bounds[-1])
 
-    def tree_round(self, node: Node) -> bool:
+    def tree_round(self, node: Node, is_defaults_turn: bool) -> bool:
         """A round below the root, from the pool and the separators whose turn it is. True if it adds cuts."""
         now, is_first = node.number, not node.round
         asked = [
-            caller
-            for caller, schedule in self._in_tree.items()
-            if now >= schedule.due and node.round < _ROUNDS[bool(caller.plugin.default)].in_tree
+            c for c, schedule in self._in_tree.items() if now >= schedule.due and node.round < _TREE_ROUNDS
         ]
         chosen: set[int] = set()
-        if self._ask(asked, node) or now >= self._pool_schedule.due:
+        if (
+            self._ask(asked + self._defaults_in_tree * is_defaults_turn, node)
+            or now >= self._pool_schedule.due
+        ):
             chosen = self._select(node, _TREE_CUTS)
             self._pool_schedule.record(now, bool(chosen))
         for caller in asked:
-            if caller.number in chosen and not caller.plugin.default:
+            if caller.number in chosen:
                 self._in_tree[caller].record(now - 1, True)  # due again at this very node
             elif is_first:
                 self._in_tree[caller].record(now, False)

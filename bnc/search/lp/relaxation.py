@@ -218,24 +218,9 @@ class LinearRelaxation:
 
     def solve(self, cutoff: float = math.inf, iteration_limit: int | None = None) -> Solved:
         """Solve within the domain's bounds. HiGHS may stop once the value is past `cutoff`."""
-        lp, effort, signed = self._lp, self.effort, self._domain.signed
-        if len(self._replaced_continuous) and np.count_nonzero(
-            self._domain.enforced[self._replaced_continuous]
-        ):
-            self._enforce_replaced_bounds()
-        count, scaled = _changed_bounds(self.arrays, signed), self._objective.scaled_near(cutoff)
-        started = time.perf_counter()
-        if count:
-            columns, lower, upper = self._changed
-            lp.set_bounds(columns[:count], lower[:count], upper[:count])
-        stop_at = scaled + 1e-8 * (1 + abs(scaled)) - self._fixed_objective
-        outcome = lp.solve(self._deadline, iteration_limit, stop_at)
+        effort, signed, scaled = self.effort, self._domain.signed, self._objective.scaled_near(cutoff)
+        outcome, duals = self._run(iteration_limit, scaled + 1e-8 * (1 + abs(scaled)) - self._fixed_objective)
         is_ray = outcome is Outcome.INFEASIBLE
-        duals = lp.duals() if outcome in _WITH_DUALS else lp.dual_ray() if is_ray else None
-        effort.seconds += time.perf_counter() - started
-        effort.solves += 1
-        effort.iterations += lp.iterations
-        effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
         if outcome is Outcome.UNBOUNDED and self._untilt(self._may_tilt):
             return self.solve(cutoff, iteration_limit)
         if duals is None or len(duals) != len(self._scales):
@@ -252,6 +237,36 @@ class LinearRelaxation:
             bounds = _evaluate(self.arrays, self.multipliers, signed, is_ray, effort.solves)
         self.scaled_bounds = bounds[:2]
         return Solved(outcome, bounds[2], bounds[3])
+
+    def minimize(self, cost: Floats, iteration_limit: int | None) -> Floats | None:
+        """The optimum for other costs. It gives no bound."""
+        support, held = np.flatnonzero(cost), np.zeros(self._columns)
+        row = Block.of([0, len(support)], support, cost[support], [-math.inf], [0.0])
+        row, _ = self.substitutions.apply(row, self._domain.global_signed)
+        held[row.indices] = row.data / np.abs(row.data).max(initial=1e-300)
+        self._lp.set_costs(held[self.active])
+        try:
+            return self.point() if self._run(iteration_limit, math.inf)[0] is Outcome.OPTIMAL else None
+        finally:
+            self._lp.set_costs(self.substitutions.cost[self.active] + self._tilts)
+
+    def _run(self, iteration_limit: int | None, stop_at: float) -> tuple[Outcome, Floats | None]:
+        """Pass on the domain's bounds, solve, and count the effort. Returns the duals or the dual ray too."""
+        lp, effort, replaced = self._lp, self.effort, self._replaced_continuous
+        if len(replaced) and np.count_nonzero(self._domain.enforced[replaced]):
+            self._enforce_replaced_bounds()
+        count, started = _changed_bounds(self.arrays, self._domain.signed), time.perf_counter()
+        if count:
+            columns, lower, upper = self._changed
+            lp.set_bounds(columns[:count], lower[:count], upper[:count])
+        outcome = lp.solve(self._deadline, iteration_limit, stop_at)
+        is_ray = outcome is Outcome.INFEASIBLE
+        duals = lp.duals() if outcome in _WITH_DUALS else lp.dual_ray() if is_ray else None
+        effort.seconds += time.perf_counter() - started
+        effort.solves += 1
+        effort.iterations += lp.iterations
+        effort.work += (lp.iterations + _CALL_COST) * self._iteration_cost
+        return outcome, duals
 
     def _near_wrong_signs(self) -> Flags:
         """The columns whose reduced cost points to an infinite bound, and those that share a row with one.

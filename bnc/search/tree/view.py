@@ -250,3 +250,12 @@ class SearchProbe(Probe):
         self.first_basis = self.first_basis or lp.snapshot()
         self.trial = _trial(lp.solve(primal.cutoff, iteration_limit), primal)
         return lp.point() if self.trial.status == "optimal" else None
+
+    def minimize(self, cost: Any, iteration_limit: int | None = None) -> Floats | None:
+        lp, cost = self._lp, np.asarray(cost, dtype=np.float64)
+        if not lp.is_used:
+            raise RuntimeError("this search has no LP")
+        if cost.shape != self._domain.integer.shape or not np.isfinite(cost).all():
+            raise ValueError("minimize takes one finite cost for each variable")
+        self.first_basis = self.first_basis or lp.snapshot()
+        return lp.minimize(cost, iteration_limit)

@@ -7,14 +7,17 @@ import bnc
 from bnc.heuristics import Diving, Rounding
 from bnc.heuristics.jump import FeasibilityJump
 from bnc.heuristics.neighbourhoods import Rens, Rins
+from bnc.heuristics.pump import FeasibilityPump
+from bnc.search import root
 from bnc.search.bounding.conflicts import Conflicts
 from bnc.search.bounding.fixing import ReducedCostFixing
+from bnc.search.cuts import tree_turns
 from tests.bnc.search.models import knapsack, market_split, market_split_optimum, multi_knapsack, plugin
 
 ALONE = {"heuristics": False, "separators": [], "root_only": True}
 
 
-@pytest.mark.parametrize("kind", [Rounding, Diving, FeasibilityJump, Rens])
+@pytest.mark.parametrize("kind", [Rounding, Diving, FeasibilityJump, FeasibilityPump, Rens])
 def test_a_heuristic_finds_the_solution_that_the_root_lacks(kind):
     model = multi_knapsack(columns=20)
     assert bnc.solve(model, **ALONE).objective is None
@@ -99,3 +102,30 @@ def test_a_probe_fixes_in_order_and_a_sub_mip_keeps_to_its_bounds():
         return node.solve_sub_mip([0, 0, 0, 0], [1, 0, 1, 1], node_limit=50)[0].tolist()
 
     assert seen_at_root(knapsack(), look, presolve=False) == [1, 0, 0, 1]
+
+
+def test_a_probe_minimises_other_costs_and_leaves_the_search_as_it_was():
+    model, seen = multi_knapsack(columns=20), []
+
+    def look(node):
+        with node.probe() as probe:
+            seen.append((probe.minimize(np.ones(20)).sum(), probe.solve() @ model.cost, node.x @ model.cost))
+
+    result = bnc.solve(model, separators=[look], heuristics=False, presolve=False, node_limit=1)
+    least, again, before = seen[0]
+    assert (least, again, result.lp_bound) == (0, pytest.approx(before), pytest.approx(before))
+
+
+def test_a_large_tree_gets_a_restart_and_cuts_below_the_root(monkeypatch):
+    model, events = multi_knapsack(columns=26), []
+    plain = bnc.solve(model, heuristics=False, without="tree-restart,tree-cuts")
+    monkeypatch.setattr(root, "_LEAST_WORK", 0)
+    monkeypatch.setattr(root, "_MOST_PROGRESS", 1)
+    monkeypatch.setattr(tree_turns, "_FIRST_WORK", 0)
+    listener = plugin(bnc.Listener, "notify", events.append)
+    restarted = bnc.solve(model, heuristics=False, without="tree-cuts", plugins=[listener])
+    cut = bnc.solve(model, heuristics=False, without="tree-restart", debug_solution=plain.values)
+    assert plain.objective == restarted.objective == cut.objective
+    assert restarted.separators["mir"].calls > plain.separators["mir"].calls + 5
+    assert any(event.kind == "restart" and event.nodes for event in events)
+    assert cut.separators["mir"].applied > plain.separators["mir"].applied

@@ -245,7 +245,11 @@ def test_rapid_learning_agrees_with_a_plain_search(eager_learning):
         sides = at - rng.integers(0, 2, 7), at + rng.integers(0, 3, 7)
         model = bnc.Model(cost, matrix, *sides, upper=2, integer=np.arange(14) >= seed % 3)
         plain = bnc.solve(model, presolve=False, heuristics=False, without="conflict-analysis", gap=0)
-        settings = {"separators": [], "without": "rounding,diving,feasibility-jump,rens,rins", "gap": 0}
+        settings = {
+            "separators": [],
+            "without": "rounding,diving,feasibility-jump,feasibility-pump,rens,rins",
+            "gap": 0,
+        }
         sources = []
         watcher = plugin(bnc.Listener, "notify", lambda event, sources=sources: sources.append(event.source))
         assert bnc.solve(model, plugins=[watcher], **settings).objective == plain.objective
