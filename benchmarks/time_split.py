@@ -16,6 +16,7 @@ from numba.core.dispatcher import Dispatcher
 
 import bnc
 from benchmarks import common, miplib
+from bnc.kernels import jit
 from bnc.search.primal.checker import SolutionChecker
 from bnc.studies import Table
 
@@ -37,7 +38,14 @@ def split(model: bnc.Model, time_limit: float) -> list[float]:
         profile.runcall(bnc.solve, model, node_limit=plain.nodes + (plain.status == "optimal"))
     codes = [entry.py_func.__code__ for entry in gc.get_objects() if issubclass(type(entry), Dispatcher)]
     kernels = {(code.co_filename, code.co_name) for code in codes}
-    own_times = {key: figures[2] for key, figures in pstats.Stats(profile).stats.items()}  # type: ignore[attr-defined]
+    stats = pstats.Stats(profile).stats  # type: ignore[attr-defined]
+    own_times = {key: figures[2] for key, figures in stats.items()}
+    # A kernel that is called without numba's dispatcher shows as a built-in function.
+    kernels |= {
+        (file, name)
+        for (file, _, name), figures in stats.items()
+        if file == "~" and any(caller[0] == jit.__file__ and caller[2] == "call" for caller in figures[4])
+    }
     parts = [
         sum(seconds for (_, _, name), seconds in own_times.items() if "_highspy" in name),
         sum(seconds for (file, _, name), seconds in own_times.items() if (file, name) in kernels),

@@ -5,6 +5,7 @@ Only the standard library's fractions are used, so nothing is shared with the co
 
 import itertools
 import math
+import operator
 import random
 from fractions import Fraction
 
@@ -101,6 +102,9 @@ class Program:
     def _least(self, point, sign):
         """Rows are lists (real coefficients..., coefficient of the value, right-hand side), each a `<=`."""
         split, reals = len(point), len(self.cost) - len(point)
+        for row, low, high in self.rows:
+            if not any(row[split:]) and not low <= sum(map(operator.mul, row, point)) <= high:
+                return INF
 
         def at_most(row, side, value=0):
             fixed = sum(a * x for a, x in zip(row, point, strict=False))
