@@ -173,9 +173,9 @@ class NodeLoop:
             return None
         if not node.depth:
             return self.root.step(node)
-        is_defaults_turn = self.separation.turns.take(node)
-        is_due = is_defaults_turn or self.view.number >= self.separation.due
-        return End.AGAIN if is_due and self.separation.tree_round(self.view, is_defaults_turn) else None
+        with_general = self.separation.turns.take(node)
+        is_due = with_general or self.view.number >= self.separation.due
+        return End.AGAIN if is_due and self.separation.tree_round(self.view, with_general) else None
 
     def _run_heuristics(self, node: TreeNode) -> End | None:
         if self.view.number < self.heuristics.due:

@@ -71,10 +71,10 @@ class Separation:
         self._selectors: list[Caller[CutSelector]] = plugins.of(CutSelector)
         self._at_root = {caller: Backoff(1, 12, 2) for caller in self._separators}
         in_tree = [caller for caller in self._separators if caller.plugin.in_tree]
+        self._general = [caller for caller in in_tree if caller.plugin.default and caller.is_built_in]
         self._in_tree = {
-            c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in in_tree if not c.plugin.default
+            c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in in_tree if c not in self._general
         }
-        self._defaults_in_tree = [caller for caller in in_tree if caller.plugin.default]
         self.turns = TreeTurns(lp, primal, has_tree_turns and rounds is None)
         self._fixed_rounds, self._rounds = rounds, dict(_ROUNDS)
         self.pool = CutPool(len(domain.integer))
@@ -205,21 +205,20 @@ class Separation:
         recent, total = bounds[-1] - bounds[-1 - patience], bounds[-1] - bounds[0]
         return len(bounds) <= most and recent > stall * total + 1e-9 * abs(bounds[-1])
 
-    def tree_round(self, node: Node, is_defaults_turn: bool) -> bool:
+    def tree_round(self, node: Node, with_general: bool) -> bool:
         """A round below the root, from the pool and the separators whose turn it is. True if it adds cuts."""
         now, is_first = node.number, not node.round
         asked = [
-            c for c, schedule in self._in_tree.items() if now >= schedule.due and node.round < _TREE_ROUNDS
+            caller
+            for caller, schedule in self._in_tree.items()
+            if now >= schedule.due and node.round < (1 if caller.plugin.default else _TREE_ROUNDS)
         ]
         chosen: set[int] = set()
-        if (
-            self._ask(asked + self._defaults_in_tree * is_defaults_turn, node)
-            or now >= self._pool_schedule.due
-        ):
+        if self._ask(asked + self._general * with_general, node) or now >= self._pool_schedule.due:
             chosen = self._select(node, _TREE_CUTS)
             self._pool_schedule.record(now, bool(chosen))
         for caller in asked:
-            if caller.number in chosen:
+            if caller.number in chosen and not caller.plugin.default:
                 self._in_tree[caller].record(now - 1, True)  # due again at this very node
             elif is_first:
                 self._in_tree[caller].record(now, False)

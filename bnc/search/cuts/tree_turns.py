@@ -1,4 +1,4 @@
-"""When the default families separate below the root: only in a long search, and as far as it pays."""
+"""When the general families separate below the root: only in a long search, and as far as it pays."""
 
 from __future__ import annotations
 
