@@ -19,7 +19,8 @@ _compiled: set[tuple[Call, ...]] = set()
 
 def compile_everything(report: Report) -> list[str]:
     """Compile the kernels of the search and of every command. Returns what failed."""
-    calls = [("bnc.warm_up.exercises:numbers", ()), *_warm_ups(None)]
+    calls: list[Call] = [(f"bnc.warm_up.exercises:{name}", ()) for name in ("long_search", "numbers")]
+    calls += _warm_ups(None)
     failed = compile_together(lambda: False, calls=calls, report=report)
     return [shlex.join(["bnc", *given]) if name == _RUN else name for name, given in failed]
 

@@ -9,7 +9,7 @@ import numpy as np
 from bnc.heuristics.jump import FeasibilityJump
 from bnc.linear import solve_lp
 from bnc.model.model import Model
-from bnc.plugins.kinds import is_built_in
+from bnc.plugins.kinds import Separator, is_built_in
 from bnc.plugins.registry import select_separators
 from bnc.search.dispatch.clock import Clock
 from bnc.search.run import assemble, run
@@ -27,8 +27,7 @@ class _UntilStopped(Clock):
 
 def search(is_stopped: Callable[[], bool]) -> None:
     """Call the kernels of the search and of the default separators. It is quick as plain Python too."""
-    separators = [separator for separator in select_separators(None) if is_built_in(separator)]
-    settings = Settings(node_limit=12, root_rounds=1)
+    separators, settings = _general_separators(), Settings(node_limit=12, root_rounds=1)
     # Plain Python takes seconds over a jump that has anything to repair.
     easy = assemble(Model([0], [[1]], row_upper=1, integer=True), [], settings, Clock())
     easy.reformulation.load()
@@ -41,6 +40,23 @@ def search(is_stopped: Callable[[], bool]) -> None:
         run(search, start=None)
         if search.clock.interrupted:  # a search keeps a KeyboardInterrupt to itself
             raise KeyboardInterrupt
+
+
+def long_search() -> None:
+    """Call the kernels that only larger problems reach: those of clique merging, and of learning."""
+    identity, weights = np.eye(24), np.random.default_rng(1).integers(100, 1000, (3, 24))
+    first, second = np.triu_indices(24, 1)
+    stable_set = Model(-weights[0], identity[first] + identity[second], row_upper=1, upper=1, integer=True)
+    halves = weights.sum(axis=1) // 2
+    split = Model(weights[0] % 7, weights, halves - 5, halves + 5, upper=1, integer=True)
+    for model in (stable_set, split):
+        search = assemble(model, _general_separators(), Settings(node_limit=500), Clock())
+        run(search, start=None)
+        search.domain.nogoods.forget_half()
+
+
+def _general_separators() -> list[Separator]:
+    return [separator for separator in select_separators(None) if is_built_in(separator)]
 
 
 def numbers() -> None:
