@@ -45,8 +45,11 @@ _core = _load_core()
 _NEEDED = ("addRows", "getBasicVariables", "getBasisInverseRow", "getDualRay", "setBasis", "setCallback")
 # A warm solve goes unwatched for this many nonzeros times iterations: a small fraction of a second.
 _UNWATCHED_WORK = 20_000_000
-# A cold start turns to the interior point method after this many nonzeros times iterations.
-_SIMPLEX_WORK = 2_000_000_000
+# A cold start turns to the interior point method after this many nonzeros times iterations, and
+# this many more iterations.
+_SIMPLEX_WORK, _LEAST_PATIENCE = 2_000_000_000, 1000
+# In nonzeros. HiGHS's presolve of a larger LP is slow to stop, and leaves no multipliers if it is stopped.
+_LEAST_PRESOLVED, _MOST_PRESOLVED = 2000, 3_000_000
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
 
 
@@ -210,16 +213,17 @@ class WarmLP:
         return outcome
 
     def _solve_cold(self, deadline: Deadline, limit: int) -> Outcome:
-        self._cold, presolves = False, self._size > 2000
+        self._cold, presolves = False, _LEAST_PRESOLVED < self._size < _MOST_PRESOLVED
         self.set_option("presolve", "on" if presolves else "off")
-        patience = _SIMPLEX_WORK // self._size + 100
+        patience = _SIMPLEX_WORK // self._size + _LEAST_PATIENCE
         outcome = self._run_watched(deadline, min(limit, patience))
+        is_indirect = presolves  # by presolve or by the interior point method
         if outcome is Outcome.ITERATION_LIMIT and limit > patience:
-            outcome = self._run_interior_point(deadline)
+            outcome, is_indirect = self._run_interior_point(deadline), True
         self.set_option("presolve", "off")
-        if not presolves or outcome in (Outcome.OPTIMAL, Outcome.STOPPED):
+        if not is_indirect or outcome in (Outcome.OPTIMAL, Outcome.STOPPED):
             return outcome
-        return self._run_watched(deadline, limit)  # presolve's verdicts come with no basis and no ray
+        return self._run_watched(deadline, limit)  # their verdicts come with no basis and no ray
 
     def _run_interior_point(self, deadline: Deadline) -> Outcome:
         """With a crossover to a basis. If it is stopped, the duals are those that the simplex method left."""

@@ -82,7 +82,8 @@ class FeasibilityJump(Heuristic, built_in=True):
 
 def _repair(node: Node, state: _State) -> Floats | None:
     """A point that satisfies the rows. Before the LP it is improved for as long as the work lasts."""
-    best, work = None, _WORK_PER_CALL * (1 + min(50, len(node.rows.data) // 5000))
+    entries = len(node.rows.data)
+    best, work = None, _WORK_PER_CALL * (1 + min(50, entries // 5000) + entries // 100_000)
     while work > 0 and not node.expired():
         work -= _jump(state, node.rng.random(4096)) + len(state.x)
         if not state.violated[-1]:

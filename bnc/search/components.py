@@ -42,6 +42,7 @@ def solve_components(search: Search, solve: Callable[[Model], Result]) -> bytes:
         result = solve(part)
         search.limits.other_work += result.work
         if result.status != "optimal" or not result.bound_rigorous:
+            search.root.solve_components = None  # after a restart it would fail again
             break
         assert result.incumbent is not None
         is_integer = model.integer[is_member]

@@ -164,7 +164,8 @@ class Root:
 
     def finish(self, bound: float) -> None:
         """The root node has been pruned or branched on."""
-        self.bound = max(self.bound, bound)
+        if self.limits.nodes == 1:  # the root of a later tree owes its bound to branching
+            self.bound = max(self.bound, bound)
         if self.restarts_tree and self._tree_restarts < _TREE_RESTARTS:
             self._work_for_restart = _GROWTH * self.limits.work + _LEAST_WORK
         if self.is_last:

@@ -97,5 +97,6 @@ def _build(setup: Setup) -> tuple[Search, bool]:
     settings = replace(settings, time_limit=None, work_limit=None)
     search = assemble(model, plugins, settings, Clock(), reports_near_misses(plugins, settings))
     # Two workers' dual reductions could each rely on the solutions that the other drops.
-    search.presolver.dual, search.root.may_drop_tree = None, False
+    search.presolver.dual = search.root.solve_components = None
+    search.root.may_drop_tree = False
     return search, restore(search, setup.state)

@@ -44,6 +44,7 @@ def test_the_interior_point_method_takes_over_from_a_slow_simplex(monkeypatch):
     expected = bnc.solve(model)
     run = highs.WarmLP._run_interior_point
     monkeypatch.setattr(highs, "_SIMPLEX_WORK", 0)
+    monkeypatch.setattr(highs, "_LEAST_PATIENCE", 10)
     monkeypatch.setattr(highs.WarmLP, "_run_interior_point", lambda *a: used.append(run(*a)) or used[-1])
     result = bnc.solve(model)
     assert used[0] is highs.Outcome.OPTIMAL
