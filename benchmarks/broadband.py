@@ -20,7 +20,7 @@ CLOSURE = "--plain --root-only --no-presolve --no-heuristics --root-rounds 1000"
 EPSILONS = {n: str(math.ceil(1000 * (1 - Fraction(999, 1000) ** n)) / 1000) for n in range(10, 81, 10)}
 COMPARED = ["0.01", "0.04", "0.077"]
 #: SNDlib's networks, each with the factor on its demands.
-SNDLIB = {"france": "0.01", "nobel-eu": "0.5", "janos-us": "0.03"}
+SNDLIB = {"france": "0.01", "nobel-eu": "0.5", "janos-us": "0.02"}
 HEADER = ["instance", "solver", "status", "cost", "bound", "gap %", "root bound", "nodes", "seconds", "MB"]
 
 
