@@ -98,6 +98,7 @@ def solve_one_way(seed):
         cut = bnc.Cut(range(len(row)), row, lower=low, upper=high)
         if way == 2:  # a cut that the model implies
             return program, bnc.solve(program.model(), separators=[lambda _: cut], **settings)
+        settings["floats"] = "exact"  # or a lazy row of long doubles would get its safety margin
         program.rows.pop()
         model = program.model()
         program.rows.append((row, low, high))
