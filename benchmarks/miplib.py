@@ -71,11 +71,15 @@ def main() -> None:
         "instances", nargs="*", help="files, folders, or names in DATA/miplib3 (default: all)"
     )
     parser.add_argument("--solvers", default="default,exact,highs,scip", help=f"of {','.join(SETTINGS)}")
+    parser.add_argument(
+        "--without", action="append", default=[], metavar="PARTS", help="also run bnc without these parts"
+    )
     parser.add_argument("--seeds", type=int, default=1, metavar="N")
     args = parser.parse_args()
     if unknown := set(args.solvers.split(",")) - set(SETTINGS):
         parser.error(f"unknown solver {unknown.pop()!r}")
     settings = [SETTINGS[name] for name in args.solvers.split(",")]
+    settings += [Setting(f"without {parts}", f"--without {parts}") for parts in args.without]
     study = Study(
         instances(args.instances, args.data / "miplib3"),
         settings,
