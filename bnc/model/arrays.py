@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from gmpy2 import mpq
@@ -22,6 +22,7 @@ from bnc.model.expressions import (
     is_fractional_double,
 )
 from bnc.model.forms import Forms, pointers_of
+from bnc.model.number_arrays import Numbers, as_numpy, counting
 from bnc.model.readings import Readings, number
 from exactlp import Rationals
 from exactlp.matrix import matrix_entries
@@ -62,32 +63,6 @@ class Variables(Namespace):
         if isinstance(expression, Variable):
             return ExpressionArray(self, np.array(expression.index))
         return ExpressionArray(self, np.array(0), expression.forms(), expression.has_doubles)
-
-
-class Numbers(NamedTuple):
-    """An array of numbers in both readings, flat in C order."""
-
-    shape: tuple[int, ...]
-    values: Readings
-    has_doubles: bool
-
-    @classmethod
-    def of(cls, given: Any, infinite: bool = False) -> Numbers:
-        """From a number, an array or nested lists."""
-        array = _as_numpy(given)
-        values = Readings.given(array.ravel())
-        floats = values.written.floats
-        if not infinite and np.isinf(floats).any():
-            raise InputError("a coefficient or a constant is infinite")
-        if array.dtype == object:
-            return cls(array.shape, values, any(map(is_fractional_double, array.flat)))
-        return cls(array.shape, values, array.dtype.kind == "f" and bool((floats != np.rint(floats)).any()))
-
-    def spread(self, shape: tuple[int, ...]) -> Readings:
-        """The entries, broadcast to a shape."""
-        if shape == self.shape:
-            return self.values
-        return self.values.take(np.broadcast_to(_counting(self.shape), shape).ravel())
 
 
 class ExpressionArray(Linear):
@@ -189,7 +164,7 @@ class ExpressionArray(Linear):
         return forms if len(at) == forms.size and (at == np.arange(len(at))).all() else forms.take(at)
 
     def _of(self, forms: Forms, shape: tuple[int, ...], has_doubles: bool = False) -> Any:
-        at = _counting(shape)
+        at = counting(shape)
         return ExpressionArray(self.namespace, at, forms, self.has_doubles or has_doubles)._select(at)
 
     def at(self, x: Floats) -> Floats:
@@ -291,7 +266,7 @@ class ExpressionArray(Linear):
     def _matrix(self, other: Any) -> Any:
         if _holds_variables(other):
             raise InputError(QUADRATIC)
-        matrix = other if sparse.issparse(other) else _as_numpy(other)
+        matrix = other if sparse.issparse(other) else as_numpy(other)
         if matrix.ndim not in (1, 2):
             raise InputError(f"`@` takes a vector or a matrix of numbers, and got the shape {matrix.shape}")
         return matrix
@@ -367,7 +342,7 @@ class ExpressionArray(Linear):
         if function in _JOINING:
             parts = [as_array(part, self.namespace) for part in first]
             whole, ends = _chained(parts), np.cumsum([part.size for part in parts])
-            places = [_counting(part.shape) + end - part.size for part, end in zip(parts, ends, strict=True)]
+            places = [counting(part.shape) + end - part.size for part, end in zip(parts, ends, strict=True)]
             return whole[function(places, *rest, **keywords)]
         if function in (np.sum, np.cumsum):
             return getattr(self, function.__name__)(*rest, **keywords)
@@ -406,10 +381,10 @@ class ConstraintArray(Comparison):
         return len(self.expression)
 
     def __getitem__(self, key: Any) -> Any:
-        return self._select(key, _counting(self.shape)[key])
+        return self._select(key, counting(self.shape)[key])
 
     def __iter__(self) -> Iterator[Any]:
-        return (self._select(k, at) for k, at in enumerate(_counting(self.shape)))
+        return (self._select(k, at) for k, at in enumerate(counting(self.shape)))
 
     def _select(self, key: Any, at: Any) -> Any:
         marks = self.has_doubles, self.is_local
@@ -465,14 +440,3 @@ def _chained(parts: list[ExpressionArray]) -> ExpressionArray:
     return ExpressionArray(
         parts[0].namespace, np.arange(forms.size), forms, any(p.has_doubles for p in parts)
     )
-
-
-def _as_numpy(given: Any) -> Any:
-    """An object array keeps the ints, fractions and strings of a list from becoming doubles."""
-    if isinstance(given, float) or hasattr(given, "__array__"):
-        return np.asarray(given)
-    return np.array(given, dtype=object)
-
-
-def _counting(shape: tuple[int, ...]) -> Indices:
-    return np.arange(math.prod(shape)).reshape(shape)

@@ -11,11 +11,12 @@ from typing import Any, overload
 import numpy as np
 
 from bnc.errors import InputError, Notice
-from bnc.model.arrays import ConstraintArray, ExpressionArray, Numbers, VariableList, Variables, as_array
+from bnc.model.arrays import ConstraintArray, ExpressionArray, VariableList, Variables, as_array
 from bnc.model.expressions import Comparison, Expression, Linear, Variable
 from bnc.model.forms import pointers_of
 from bnc.model.logic import Indicators, Logic, SpecialOrderedSet
 from bnc.model.model import Model
+from bnc.model.number_arrays import Numbers
 from bnc.model.readings import Readings, number
 from bnc.model.row_store import GrowingVector, RowStore, entry_names, limits, require_reachable, unused
 from exactlp.rationals import Indices

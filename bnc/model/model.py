@@ -15,10 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from bnc.errors import InputError
-from bnc.model.arrays import ExpressionArray, Numbers
+from bnc.model.arrays import ExpressionArray
 from bnc.model.expressions import Comparison, Linear, Namespace, Variable
 from bnc.model.logic import Indicators, Logic, with_zero
 from bnc.model.matrices import MatrixReadings
+from bnc.model.number_arrays import Numbers
 from bnc.model.readings import EXACT, SIMPLEST, Readings, require_reading, written
 from bnc.model.values import ByVariable, positions_of
 from exactlp import Program, Rationals

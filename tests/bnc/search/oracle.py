@@ -93,38 +93,41 @@ class Program:
     def answer(self):
         """(status, objective)."""
         sign = -1 if self.maximize else 1
-        values = [self._least(point, sign) for point in itertools.product(*self.ranges)]
-        best = min(values)
+        split, system = len(self.ranges), self._without_reals(sign)
+        best = INF
+        for point in itertools.product(*self.ranges):
+            least = -INF
+            for row in system:
+                rest = row[-1] - sum(map(operator.mul, row[:split], point))
+                if row[-2]:
+                    least = max(least, Fraction(rest, row[-2]))
+                elif rest < 0:
+                    break
+            else:
+                best = min(best, least)
         if best in (INF, -INF):
             return ("infeasible" if best == INF else "unbounded"), None
         return "optimal", sign * best + self.offset
 
-    def _least(self, point, sign):
-        """Rows are lists (real coefficients..., coefficient of the value, right-hand side), each a `<=`."""
-        split, reals = len(point), len(self.cost) - len(point)
-        for row, low, high in self.rows:
-            if not any(row[split:]) and not low <= sum(map(operator.mul, row, point)) <= high:
-                return INF
+    def _without_reals(self, sign):
+        """Fourier-Motzkin elimination. A row is (coefficients..., that of the value, side), each a `<=`."""
+        reals = range(len(self.ranges), len(self.cost))
 
         def at_most(row, side, value=0):
-            fixed = sum(a * x for a, x in zip(row, point, strict=False))
-            return [*map(Fraction, row[split:]), Fraction(value), Fraction(side - fixed)]
+            return [Fraction(number) for number in (*row, value, side)]
 
-        units = [
-            ([int(k == j) for k in range(split + reals)], self.lower[j], self.upper[j])
-            for j in range(split, split + reals)
-        ]
+        units = [([int(k == j) for k in range(len(self.cost))], self.lower[j], self.upper[j]) for j in reals]
         system = [at_most([sign * c for c in self.cost], 0, value=-1)]
         for row, low, high in self.rows + units:
             system += [at_most(row, high)] if high != INF else []
             system += [at_most([-a for a in row], -low)] if low != -INF else []
-        for j in range(reals):
+        for j in reals:
             pairs = itertools.product([r for r in system if r[j] > 0], [r for r in system if r[j] < 0])
             combined = [[a / p[j] - b / q[j] for a, b in zip(p, q, strict=True)] for p, q in pairs]
             system = [r for r in system if r[j] == 0] + combined
-        if any(r[-2] == 0 and r[-1] < 0 for r in system):
-            return INF
-        return max((r[-1] / r[-2] for r in system if r[-2]), default=-INF)
+        system.sort(key=lambda row: row[-2] != 0)  # those that can refuse a point go first
+        scales = [math.lcm(*(a.denominator for a in row)) for row in system]
+        return [[int(a * scale) for a in row] for row, scale in zip(system, scales, strict=True)]
 
 
 def assert_right(program, result, gap=0):
