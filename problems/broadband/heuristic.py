@@ -19,7 +19,7 @@ from problems.broadband.routing import flows_over
 # The two long runs, before and after the root's LP, each take about this share of the time limit at most.
 _OPENING_SHARE, _LONGEST_OPENING = 0.2, 20.0
 # They also end after this many cooling cycles without success.
-_PATIENCE, _GUIDED_PATIENCE = (3, 6), (0.25, 1)
+_PATIENCE = 3, 6
 # The work of a node's LP, roughly, per flow variable. In the tree the annealing works as much again;
 # half as much after `_TIRING_CYCLES` without success, and so on down to `_IDLE_SHARE`.
 _NODE_WORK = 5000
@@ -75,7 +75,7 @@ class DesignHeuristic(bnc.Heuristic, built_in=True):
         if is_opening:
             search.effort.grant(self._opening)
             self._last_success = search.steps
-            patience = search.cycle * (_GUIDED_PATIENCE if guide else _PATIENCE)[point is not None]
+            patience = search.cycle * _PATIENCE[point is not None]
         else:
             idle = (search.steps - self._last_success) / (_TIRING_CYCLES * search.cycle)
             earned = max(work - self._last_work, 0)
