@@ -30,7 +30,6 @@ _SMALL_TREE = 1000
 #: A tree is also thrown away for a more thorough root, once the work has grown by this factor since the root,
 #: and by this much, unless the closed leaves hold most of its weight.
 _GROWTH, _LEAST_WORK, _MOST_PROGRESS = 2.0, 80_000, 0.8
-_TREE_RESTARTS = 1
 
 
 class _Stage(enum.Enum):
@@ -68,7 +67,6 @@ class Root:
     solve_components: Callable[[], bytes] | None = None
     _stage: _Stage = _Stage.CUTS
     _nodes_at_restart: int = 0
-    _tree_restarts: int = 0
     _work_for_restart: float = math.inf
 
     def open(self, plain_lp_first: bool = True) -> None:
@@ -166,7 +164,7 @@ class Root:
         """The root node has been pruned or branched on."""
         if self.limits.nodes == 1:  # the root of a later tree owes its bound to branching
             self.bound = max(self.bound, bound)
-        if self.restarts_tree and self._tree_restarts < _TREE_RESTARTS:
+        if self.restarts_tree:
             self._work_for_restart = _GROWTH * self.limits.work + _LEAST_WORK
         if self.is_last:
             self.limits.node_limit = 0
@@ -183,7 +181,7 @@ class Root:
         if not (is_large or self.problem.has_shrunk()):
             return None
         if is_large:
-            self._tree_restarts += 1
+            self.restarts_tree = False  # only once
             self.separation.become_thorough(self.view)
         is_small = node.depth > 0 and self.limits.nodes - self._nodes_at_restart < _SMALL_TREE
         if self.may_drop_tree and (is_large or is_small):
