@@ -14,7 +14,7 @@ from bnc.errors import InputError
 #: The parts of the search that `Settings.without` can switch off.
 PARTS = (
     *("substitution", "parallel-rows", "clique-merging", "implied-integers", "probing", "parity"),
-    *("dual-fixing", "dominated-columns", "components"),
+    *("dual-fixing", "dominated-columns", "components", "symmetry"),
     *("conflict-analysis", "dual-proofs", "rapid-learning", "tree-restart", "tree-cuts"),
     *("rounding", "diving", "feasibility-jump", "feasibility-pump", "rens", "rins"),
 )

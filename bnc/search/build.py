@@ -39,6 +39,7 @@ from bnc.search.primal.near_misses import NearMisses
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.reformulation import Reformulation
 from bnc.search.root import Root
+from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.events import Events
 from bnc.search.tree.tree import Tree
 from bnc.search.tree.view import SearchNode
@@ -113,7 +114,10 @@ class Search:
         self.tree = tree = Tree(next(iter(plugins.of(kinds.NodeSelector)), None), primal)
         self.events = events = Events(plugins.of(kinds.Listener), tree, primal, lp, limits, clock)
         analysis = ConflictAnalysis(domain, is_used=uses("conflict-analysis") and settings.use_lp)
-        self.branching = branching = ReliabilityBranching(lp, domain, primal, analysis, clock)
+        orbits = Orbits(
+            model, domain, limits, clock, is_dual and presolves and uses("symmetry") and not is_sub_mip
+        )
+        self.branching = branching = ReliabilityBranching(lp, domain, primal, analysis, orbits, clock)
         self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
         view.read_pseudocosts, view.try_children = branching.read_pseudocosts, branching.try_children
         self.separation = separation = Separation(
@@ -178,7 +182,7 @@ class Search:
         )
         self.loop = NodeLoop(
             *(tree, self.root, domain, lp, primal, view, bounds, fixing, conflicts, separation, heuristics),
-            *(rules, branching, self.exact, events, limits, clock),
+            *(rules, branching, orbits, self.exact, events, limits, clock),
         )
 
     def prove(self, log: ProofLog) -> None:

@@ -24,6 +24,7 @@ from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.root import Root
+from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.events import Events
 from bnc.search.tree.queue import End, Ending, TreeNode, flatten
 from bnc.search.tree.tree import Step, Tree
@@ -46,6 +47,7 @@ class NodeLoop:
     heuristics: Heuristics
     rules: BranchingRules
     branching: ReliabilityBranching
+    orbits: Orbits
     exact: ExactSteps
     events: Events
     limits: Limits
@@ -65,7 +67,7 @@ class NodeLoop:
         self.clock.breakable = True
         while True:
             ending = (
-                self._propagate(node)  # plug-ins tighten the variables' bounds
+                self._propagate(node)  # plug-ins and symmetry tighten the variables' bounds
                 or self._relax(node)  # plug-ins bound the objective without the LP
                 or self._solve_lp(node)  # prune, or find a fractional point
                 or self._fix(node)  # reduced costs tighten the variables' bounds
@@ -106,6 +108,9 @@ class NodeLoop:
 
     def _propagate(self, node: TreeNode) -> End | None:
         if self.plugin_bounds.propagators and not self.plugin_bounds.propagate():
+            return End.INFEASIBLE
+        changes = node.symmetry and self.orbits.changes(node)
+        if changes and not self._narrow(node, changes, "orbital fixing"):
             return End.INFEASIBLE
         if not node.depth:
             self.domain.commit()
@@ -190,7 +195,7 @@ class NodeLoop:
             return ending
         if not self.lp.is_used:
             return self.exact.enumerate(node, self.view.x if self.view.has_point else None)
-        variable, remaining_side = self.branching.choose(node.depth)
+        variable, remaining_side = self.branching.choose(node)
         self._narrowings += 1
         # Unbounded variables can be narrowed for ever, where no node limit would end it.
         if not remaining_side or self._narrowings > len(self.domain.integers):

@@ -51,13 +51,13 @@ class Reformulation:
         """Make the LP from the formulation as it is."""
         self.lp.load(self.formulation)
 
-    def reformulate(self) -> bool:
+    def reformulate(self, with_dual: bool) -> bool:
         """Presolve, and rebuild the LP with its cuts and its basis."""
         domain = self.domain
         self.follow_incumbent()
         sources: Indices = np.arange(self.formulation.rows.size)
         if self.presolver is not None:
-            if (reduced := self.presolver.run(self.formulation)) is None:
+            if (reduced := self.presolver.run(self.formulation, with_dual)) is None:
                 return False
             self.formulation, sources = reduced, reduced.sources
             if reduced.implications is not None:

@@ -106,7 +106,11 @@ class Root:
             domain.log.bounded(solved.safe_bound)
 
     def reformulate(self) -> bool:
-        if not self.problem.reformulate():
+        # A dual reduction may rely on solutions that orbital branching has left out, or spoil a symmetry.
+        is_root_alone = not any(node.depth for node in self.tree)
+        for root in self.tree if is_root_alone else ():
+            root.symmetry = None
+        if not self.problem.reformulate(with_dual=is_root_alone):
             self.close_all()
         self.tree.basis_size = self.lp.rows.size + len(self.view.model.cost)
         return not self.is_exhausted
@@ -142,7 +146,7 @@ class Root:
         if self.solve_components and not (has_searched or self.limits.nodes or self.is_last):
             changes = b"" if self.primal.beats(node.bound) else self.solve_components()
             self.clock.breakable = True
-            if not self.problem.domain.apply_globally(changes):
+            if not self.problem.domain.choose_globally(changes):
                 return End.PRUNED
         if self.problem.has_shrunk():
             self.view.enter(node)

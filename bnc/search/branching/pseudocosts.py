@@ -81,12 +81,13 @@ def best_candidate(
     candidates: Indices,
     measured: Floats,
     conflicts: Floats,
+    orbit_sizes: Indices,
     reliability: float,
 ) -> tuple[int, bool]:
     """The position of the best candidate, and whether its gains are known well enough.
 
     `measured` holds each candidate's gains (down, up) from strong branching at this node, or -1. `conflicts`
-    has the literals' scores from conflict analysis.
+    has the literals' scores from conflict analysis. `orbit_sizes` is by candidate, or empty.
     """
     last = len(costs.gains) - 1
     typical_gain = unit_gain(costs, last)
@@ -109,6 +110,7 @@ def best_candidate(
             + _product(costs.failures[down] / down_trials, costs.failures[up] / up_trials, typical_failures)
         )
         score += 1e-2 * _product(conflicts[down], conflicts[up], typical_conflicts)
+        score *= np.sqrt(orbit_sizes[k]) if len(orbit_sizes) else 1.0
         if score > best_score:
             best, best_score = k, score
     trials = min(costs.trials[2 * candidates[best]], costs.trials[2 * candidates[best] + 1])

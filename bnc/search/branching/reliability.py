@@ -14,6 +14,7 @@ from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation, Solved
 from bnc.search.numerics.signed import at_least, at_most
 from bnc.search.primal.primal_bound import PrimalBound
+from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.queue import TreeNode
 from exactlp import Deadline
 from exactlp.highs import Outcome
@@ -43,9 +44,10 @@ class ReliabilityBranching:
         domain: Domain,
         primal: PrimalBound,
         analysis: ConflictAnalysis,
+        orbits: Orbits,
         deadline: Deadline,
     ) -> None:
-        self._analysis = analysis
+        self._analysis, self._orbits = analysis, orbits
         self._lp, self._domain, self._primal, self._deadline = lp, domain, primal, deadline
         self.costs = pseudocosts.Pseudocosts.of(len(domain.integer))
         self.reliability = _RELIABILITY
@@ -66,15 +68,16 @@ class ReliabilityBranching:
         self.count = _find_fractional(x, self._lp.integers, domain.signed, self._found, self._measured)
         return self.count
 
-    def choose(self, depth: int) -> tuple[int, bytes]:
+    def choose(self, node: TreeNode) -> tuple[int, bytes]:
         """A variable, with the bound change that is left if strong branching has pruned one of its sides."""
         lp, basis, remaining = self._lp, None, b""
         is_affordable = self._work < _SHARE * (lp.effort.work - self._work) + _ALLOWANCE
-        trials = _MAX_TRIALS * (1 if depth else 2) if is_affordable and self.bound > -math.inf else 0
+        trials = _MAX_TRIALS * (1 if node.depth else 2) if is_affordable and self.bound > -math.inf else 0
+        sizes = self._orbits.sizes(node, self.candidates)
         while not remaining:
             reliability = self.reliability if len(self._trials) < trials else 0.0
             best, is_known = _best_candidate(
-                self.costs, self.x, self.candidates, self._measured, self._analysis.scores, reliability
+                self.costs, self.x, self.candidates, self._measured, self._analysis.scores, sizes, reliability
             )
             variable = self._found.item(best)
             if is_known or self._deadline.expired():
@@ -150,6 +153,8 @@ class ReliabilityBranching:
             down.origin, up.origin = down_origin, up_origin
         down.estimate = max(down.bound, self.bound + down_gain)
         up.estimate = max(up.bound, self.bound + up_gain)
+        # The side that gains less needs the whole orbit more.
+        self._orbits.share_out(node, variable, *((down, up) if down.estimate > up.estimate else (up, down)))
         # Until there is a solution, raising variables finds one sooner.
         if up.estimate <= down.estimate or up_deduces_more or self._primal.cutoff == math.inf:
             return [up, down]

@@ -138,6 +138,8 @@ def restore(search: Search, state: State) -> bool:
     changes = np.column_stack([np.arange(len(state.signed)), state.signed]).tobytes()
     if (state.signed[0::2] + state.signed[1::2] > 0).any() or not search.domain.apply_globally(changes):
         return False
+    lower, upper = search.domain.global_bounds()
+    search.domain.fixed_by_choice[lower == upper] = lower[lower == upper]  # the state does not say which were
     search.reformulation.load()
     if search.lp.is_used:
         for mine, stored in zip(search.branching.costs, state.pseudocosts.reshape(5, -1), strict=True):

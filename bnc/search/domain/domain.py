@@ -34,6 +34,8 @@ class Domain:
         self.integer, self.integers = integer.copy(), np.flatnonzero(integer)
         #: With the continuous variables that are whole in the solutions that are needed.
         self.integral = integral.copy()
+        #: The values that dual reductions have fixed variables at, and else infinity.
+        self.fixed_by_choice = np.full(len(integer), math.inf)
         self.nogoods = Nogoods.of(len(self.signed))
         #: Whose local bounds reach the LP: those that were decided on. Implied ones would only slow it.
         self.enforced = integer.copy()
@@ -132,6 +134,12 @@ class Domain:
         else:
             self.log.emptied(everywhere=True)
         return is_feasible
+
+    def choose_globally(self, changes: bytes) -> bool:
+        """The same, for a dual reduction: it fixes variables, and may drop solutions that are as good."""
+        literals, bounds = np.frombuffer(changes).reshape(-1, 2).T
+        self.fixed_by_choice[literals.astype(np.int64) >> 1] = np.where(literals % 2, -bounds, bounds)
+        return self.apply_globally(changes)
 
     def fix(self, order: Indices, targets: Floats, insist: bool) -> bool:
         self.make_room(4 * len(order))

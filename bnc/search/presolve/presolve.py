@@ -35,19 +35,19 @@ class Presolver:
     merges_cliques: bool
     uses_parity: bool
 
-    def run(self, start: Formulation) -> Formulation | None:
+    def run(self, start: Formulation, with_dual: bool) -> Formulation | None:
         """None if no solution that is still needed exists. The domain's trail must be empty."""
         domain, is_watched = self.domain, self.domain.holds_needed_solution()
         formulation, probed = start._replace(sources=np.arange(start.rows.size), implications=None), None
-        has_stalled = False
+        has_stalled, dual = False, self.dual if with_dual else None
         for turn in range(_MAX_PASSES):
             before, old = domain.global_signed.copy(), formulation.rows
             domain.set_rows(formulation.every_row())
             if not domain.apply_globally(b""):
                 return None
-            if self.dual and not domain.apply_globally(self.dual.by_locks(domain.signed)):
+            if dual and not domain.choose_globally(dual.by_locks(domain.signed)):
                 return None
-            if turn == 1 and self.dual and not domain.apply_globally(self.dual.by_dominance(domain)):
+            if turn == 1 and dual and not domain.choose_globally(dual.by_dominance(domain)):
                 return None
             if turn == 1 and self.uses_parity and not self._fix_by_parity(formulation.rows):
                 return None

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from bnc.plugins.kinds import NodeSelector, OpenNode
 from bnc.search.dispatch.calls import Caller
 from bnc.search.numerics.block import Block
+from bnc.search.symmetry.group import Group
 
 #: The bound changes from the root, as a chain (parent's path, packed changes) that nodes share.
 Path: TypeAlias = "tuple[Path, bytes] | None"
@@ -28,7 +29,8 @@ class TreeNode:
     """An open node. `bound` is approximate, and `safe_bound` holds whatever the rounding errors were.
 
     `origin` is (literal, distance, the parent's LP bound), until the pseudocosts have learned from it. `rows`
-    are those that branchings have added on the way from the root.
+    are those that branchings have added on the way from the root. `symmetry` is a group, and a variable if
+    only that one's stabiliser holds here.
     """
 
     __slots__ = (
@@ -42,6 +44,7 @@ class TreeNode:
         "path",
         "rows",
         "safe_bound",
+        "symmetry",
     )
 
     def __init__(
@@ -54,6 +57,7 @@ class TreeNode:
         self.basis: Any = None
         self.rows: Block | None = None
         self.origin: tuple[int, float, float] | None = None
+        self.symmetry: tuple[Group, int | None] | None = None
 
     def child(self, changes: bytes) -> TreeNode:
         child = TreeNode((self.path, changes), self.bound, self.safe_bound, self.depth + 1)

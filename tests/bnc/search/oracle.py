@@ -130,6 +130,51 @@ class Program:
         return [[int(a * scale) for a in row] for row, scale in zip(system, scales, strict=True)]
 
 
+class Symmetric(Program):
+    """A random program with all images of its rows under one or two permutations, and at times a flaw."""
+
+    def __init__(self, seed):
+        r = random.Random(seed)
+        size, self.maximize, self.offset = r.randint(7, 9), r.random() < 0.5, 0
+        moves = []
+        for _ in range(r.choice([1, 1, 1, 2])):
+            length, image = r.choice([2, 2, 3, 3, 4, 5, size]), list(range(size))
+            moved = r.sample(image, length * max(1, size // length - r.randint(0, 1)))
+            for k, j in enumerate(moved):
+                image[j] = moved[k - k % length + (k + 1) % length]
+            moves.append(image)
+
+        def images(row):
+            found = [tuple(row)]
+            for known in found:
+                found += {tuple(known[j] for j in move) for move in moves} - set(found)
+            return found
+
+        self.cost, self.ranges, self.rows = [0] * size, [None] * size, []
+        for j in range(size):
+            cost, values = (
+                r.choice([7, 8, 9, 10, 11, 12, 0]),
+                range(*r.choice([(0, 2)] * 8 + [(0, 3), (-1, 1)])),
+            )
+            for unit in images([k == j for k in range(size)]):
+                self.cost[unit.index(True)], self.ranges[unit.index(True)] = cost, values
+        for _ in range(r.randint(1, 3)):
+            support, numbers = (
+                r.sample(range(size), r.choice([3, 4, 5, 7])),
+                r.choice([[1], [5, 7], [4, 6, 9, -2]]),
+            )
+            row = [r.choice(numbers) if j in support else 0 for j in range(size)]
+            side = (sum(row) + r.randint(0, 1)) // 2
+            sides = (-INF, side) if self.maximize != (r.random() < 0.1) else (side, INF)
+            self.rows += [(list(image), *sides) for image in images(row)[:60]]
+        if r.random() < 0.1:
+            self.rows.pop()
+        if r.random() < 0.1:
+            self.cost[0] += Fraction(r.choice([-1, 1]), 10**20)
+        self.integer = [True] * size
+        self.lower, self.upper = [v[0] for v in self.ranges], [v[-1] for v in self.ranges]
+
+
 def assert_right(program, result, gap=0):
     status, objective = program.answer()
     assert result.status == status
