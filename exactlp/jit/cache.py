@@ -27,7 +27,7 @@ from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
 from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python, rtsys
 from numba.misc.appdirs import AppDirs
 
 from exactlp.jit.digest import digest
@@ -88,9 +88,9 @@ class KernelCache(NullCache):
                 symbols, parts = pickle.loads((folder / name).read_bytes())
             except Exception:
                 continue
-            # Most kernels need only numba's runtime, and not its compiler, which is slow to import.
-            rtsys.initialize(context)
+            _name_runtime_functions()
             if not all(map(binding.address_of_symbol, symbols)):
+                rtsys.initialize(context)
                 context.refresh()
             _mark_used(folder / name)
             return _rebuild(context, *parts)
@@ -106,7 +106,7 @@ class KernelCache(NullCache):
         path = folder / self._names[signature]
         draft = path.with_name(f"{path.name}.{secrets.token_hex(8)}")
         try:
-            draft.write_bytes(serialize.dumps((_outside_symbols(result.library), result._reduce())))
+            draft.write_bytes(serialize.dumps((_outside_symbols(result.library), _record(result))))
             draft.replace(path)
         except OSError:
             with contextlib.suppress(OSError):
@@ -119,6 +119,23 @@ class KernelCache(NullCache):
             signature = signature.args, signature.return_type
         key = digest(self._kernel, signature, versions, settings, context.codegen().magic_tuple())
         return f"{re.sub(r'[^A-Za-z0-9_]', '', self._kernel.__name__)[:60]}-{key[:32]}.kernel"
+
+
+@functools.cache
+def _name_runtime_functions() -> None:
+    """Most kernels need only these C functions. numba would first compile more of its runtime, in 25 ms."""
+    for name, address in _nrt_python.c_helpers.items():
+        binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+
+
+def _record(result: Any) -> tuple[Any, ...]:
+    """What numba stores of a kernel, less the environments of callees that its code never reads.
+
+    Each would take a call to LLVM, and many an import of the part of numba that the callee came from.
+    """
+    *parts, environments = result._reduce()
+    code = str(result.library._final_module)
+    return *parts, tuple(each for each in environments if code.count(each.env_name) > 1)
 
 
 def _rebuild(context: Any, library: Any, description: Any, *parts: Any) -> Any:

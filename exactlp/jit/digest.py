@@ -41,12 +41,12 @@ def code_size(kernel: Any) -> int:
 
 def _follow(value: Any) -> tuple[list[Any], list[FunctionType]]:
     """The descriptions of a value and of the functions that it leads to, and those functions."""
-    overloads, root = _overloads(), _Description()
+    root = _Description()
     parts = [root.of(value)]
     functions = root.functions
     for function in functions:  # grows on the way
         description = _Description()
-        text = repr(description.of_function(function, overloads.get(id(function))))
+        text = repr(description.of_function(function, _OVERLOADS.of(function)))
         state = text, [id(other) for other in description.functions]
         if _FIRST_SEEN.setdefault(function, state) != state:
             # This process may hold code that was compiled with the earlier value, and numba would link that.
@@ -148,12 +148,22 @@ def _attributes(values: list[Any], names: list[str]) -> list[Any]:
     return found
 
 
-def _overloads() -> dict[int, list[Any]]:
-    """By the id of a plain function: the code and options that numba uses where a kernel calls it."""
-    found: dict[int, list[Any]] = {}
-    for function, kind in builtin_registry.globals:
-        if isinstance(function, FunctionType) and not _is_library(function.__module__):
-            for template in getattr(kind, "templates", ()):
-                told = [getattr(template, name, None) for name in ("_overload_func", "_jit_options")]
-                found.setdefault(id(function), []).append(told)
-    return found
+class _Overloads:
+    """The code and options that numba uses where a kernel calls a plain function."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[int, list[Any]] = {}
+        self._read = 0  # numba's registry only grows
+
+    def of(self, function: FunctionType) -> list[Any] | None:
+        new = builtin_registry.globals[self._read :]
+        self._read += len(new)
+        for known, kind in new:
+            self._kinds.setdefault(id(known), []).append(kind)
+        templates = [t for kind in self._kinds.get(id(function), ()) for t in getattr(kind, "templates", ())]
+        return [
+            [getattr(t, name, None) for name in ("_overload_func", "_jit_options")] for t in templates
+        ] or None
+
+
+_OVERLOADS = _Overloads()

@@ -53,13 +53,12 @@ class Kernel(CPUDispatcher):
         """numba calls this when it has no code for the arguments, and then calls what this returns."""
         if _is_interpreting.get():
             return self._as_callee
-        if on_miss.get() is not None:
-            kinds = (
-                types.Omitted(a.value) if type(a) is OmittedArg else self.typeof_pyval(a) for a in arguments
-            )
-            if substitute := self.substitute(tuple(kinds)):
-                return substitute
-        return super()._compile_for_args(*arguments)
+        signature = tuple(
+            types.Omitted(a.value) if type(a) is OmittedArg else self.typeof_pyval(a) for a in arguments
+        )
+        if self.is_ready(signature):  # numba would work out the types again
+            return self.compile(signature)
+        return self.substitute(signature) or super()._compile_for_args(*arguments)
 
     def _as_callee(self, *arguments: Any) -> Any:
         return self.py_func(*(value.value if type(value) is OmittedArg else value for value in arguments))
