@@ -32,6 +32,7 @@ from bnc.search.presolve.dual import DualReductions
 from bnc.search.presolve.formulation import Formulation
 from bnc.search.presolve.integrality import find_units
 from bnc.search.presolve.presolve import Presolver
+from bnc.search.presolve.sides import Sides
 from bnc.search.primal.checker import SolutionChecker
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.incumbents import Incumbents, UncheckedIncumbents
@@ -61,6 +62,8 @@ class Problem(NamedTuple):
     objective: Objective
     #: What continuous variables are multiples of, once that has been looked into.
     units: dict[int, Rational] | None = None
+    #: What dual reductions read, if an outer search has made that.
+    sides: Sides | None = None
 
     @classmethod
     def of(cls, model: Model, has_lp: bool = True, with_near_misses: bool = False) -> Problem:
@@ -143,7 +146,11 @@ class Search:
 
         has_cuts = bool(plugins.general_separators())
         dominance = uses("dominated-columns") and not is_sub_mip
-        dual = DualReductions(model, uses("dual-fixing"), dominance) if is_dual and presolves else None
+        dual = (
+            DualReductions(model, problem.sides, uses("dual-fixing"), dominance)
+            if is_dual and presolves
+            else None
+        )
         probing_work = _SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK
         self.presolver = Presolver(
             *(domain, dual, clock),

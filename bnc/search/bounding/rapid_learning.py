@@ -104,7 +104,8 @@ class RapidLearning:
         if point is None:
             return True, domain.nogoods.size.item(0) != known or domain.work >= work_limit
         finding = self.incumbents.judge(Rationals(point), "rapid-learning", as_given=False)
-        self.limits.other_work += _LEAST_TURN / 4  # for the exact check
+        # For the exact check, which takes an exact LP where there are continuous variables.
+        self.limits.other_work += _LEAST_TURN / 4 + np.count_nonzero(~domain.integer)
         return True, finding is Finding.IMPROVING and domain.may_use_cutoff
 
     def _next_run(self) -> int:

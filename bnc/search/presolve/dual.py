@@ -1,6 +1,6 @@
 """Dual reductions: fixings that drop solutions, though never all optimal ones.
 
-They need every constraint to be a row, and so they read the model's own rows, never presolved ones. For
+They need every constraint to be a row, and so they read the model's own `Sides`, never presolved rows. For
 dominated columns see Gamrath, Koch, Martin, Miltenberger and Weninger (2015).
 """
 
@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.kernels import add_up, mul_up
+from bnc.kernels import add_down, add_up, mul_down, mul_up
 from bnc.kernels.jit import inner, kernel
 from bnc.model.model import Model
 from bnc.search.domain.domain import Domain
 from bnc.search.numerics.block import Block
-from bnc.search.presolve.reductions import most_activity
+from bnc.search.presolve.sides import Sides, excesses
+from bnc.search.presolve.substitution import Substitutions
 from exactlp.rationals import Flags, Floats, Indices
 
 #: The search for dominated columns may read this many entries for each one of the matrix.
@@ -24,12 +25,12 @@ _WORK_PER_ENTRY = 50
 
 
 class _Columns(NamedTuple):
-    """The sides that can bind, as `row <= limit`, by columns. The objective is the last of them."""
+    """The sides that can bind, by columns. The objective is the first of them."""
 
     starts: Indices
     sides: Indices
     values: Floats
-    inexact: Flags
+    errors: Floats
     #: For each side, how far its activity can pass the limit, and how far it can stay below. Both rounded up.
     excess: Floats
     slack: Floats
@@ -39,88 +40,58 @@ class _Columns(NamedTuple):
 
 
 class DualReductions:
-    """Each method returns bound changes."""
+    """Each `by_` method returns bound changes. A sub-MIP keeps to the `sides` of its outer search."""
 
-    def __init__(self, model: Model, uses_locks: bool, uses_dominance: bool) -> None:
+    def __init__(self, model: Model, sides: Sides | None, uses_locks: bool, uses_dominance: bool) -> None:
         self._model, self._uses_locks, self._uses_dominance = model, uses_locks, uses_dominance
-        exact, matrix = model.exact, model.matrix
-        self._rows = Block.of(matrix.indptr, matrix.indices, matrix.data, model.row_lower, model.row_upper)
-        self._inexact_rows = exact.row_lower.inexact() | exact.row_upper.inexact()
-        self._inexact_rows[exact.matrix.entry_rows()[exact.matrix.values.inexact()]] = True
-        self._cost = np.asarray(model.cost) * (-1 if model.maximize else 1)
+        self.sides, self._follows_substitutions = sides, sides is None
         #: The literals whose upper bound is only an approximation.
         self._is_rough = (
-            np.column_stack([exact.upper.inexact(), exact.lower.inexact()]).ravel()
+            np.column_stack([model.exact.upper.inexact(), model.exact.lower.inexact()]).ravel()
         ) & np.repeat(~model.integer, 2)
 
-    def _excesses(self, signed: Floats) -> Floats:
-        """For each row, at least how far it can pass its upper side, and its lower one."""
-        excesses = np.empty((2, self._rows.size))
-        _measure_excesses(self._rows, self._inexact_rows, signed, excesses)
-        return excesses
+    def _entries(self, substitutions: Substitutions) -> tuple[Block, Floats]:
+        self.sides = self.sides or Sides.of(self._model)
+        for level in substitutions.levels[self.sides.levels :] if self._follows_substitutions else ():
+            self.sides = self.sides.after(level, self._model)
+        return self.sides.entries()
 
-    def by_locks(self, signed: Floats) -> bytes:
+    def by_locks(self, signed: Floats, substitutions: Substitutions) -> bytes:
         """Fix a variable at the bound that neither the objective nor a row minds moving it to."""
         if not self._uses_locks:
             return b""
-        locked = np.column_stack([self._cost > 0, self._cost < 0]).ravel() | self._is_rough
-        rows = self._rows
-        for is_lower, can_bind in enumerate(self._excesses(signed) > 0):
-            locked[
-                (2 * rows.indices + ((rows.data < 0) ^ bool(is_lower)))[np.repeat(can_bind, rows.lengths)]
-            ] = True
+        rows, errors = self._entries(substitutions)
+        can_bind = np.repeat(~(excesses(rows, errors, signed) <= 0), rows.lengths)
+        locked = np.append(self._is_rough | np.repeat(substitutions.is_replaced, 2), [True, True])
+        locked[2 * rows.indices[can_bind & ~(rows.data <= -errors)]] = True
+        locked[2 * rows.indices[can_bind & ~(rows.data >= errors)] + 1] = True
         highs = -signed[np.arange(len(signed)) ^ 1]
-        free = ~locked & (signed < highs) & (np.abs(highs) < 2.0**53)
+        free = ~locked[:-2] & (signed < highs) & (np.abs(highs) < 2.0**53)
         free[0::2] &= ~free[1::2]
         return np.column_stack([np.flatnonzero(free), highs[free]]).tobytes()
 
-    def by_dominance(self, domain: Domain) -> bytes:
+    def by_dominance(self, domain: Domain, substitutions: Substitutions) -> bytes:
         """Fix a variable at its lower bound if another can always take over its value, at no more cost."""
         if not self._uses_dominance:
             return b""
-        rows, exact, (lower, upper) = self._rows, self._model.exact, domain.bounds()
-        excesses = self._excesses(domain.signed)
-        is_lower, positions = np.nonzero(excesses > 0)
-        slacks = np.empty_like(excesses)
-        turned = rows._replace(lower=rows.upper, upper=rows.lower)
-        _measure_excesses(turned, self._inexact_rows, domain.signed, slacks)
+        (rows, errors), (lower, upper) = self._entries(substitutions), domain.bounds()
+        excess, slack = (excesses(rows, errors, domain.signed, sign) for sign in (1.0, -1.0))
 
         # The search has no huge bounds, so only the model can say that there is none.
         is_usable = (lower < upper) & ~self._is_rough.reshape(-1, 2).any(axis=1) & (np.abs(lower) < 2.0**53)
-        is_usable &= (upper < 2.0**53) | (upper == self._model.upper)
-        chosen, costly = rows.take(positions), np.flatnonzero(self._cost)
-        objective = Block.of([0, len(costly)], costly, self._cost[costly], [0], [0])
-        signs = np.repeat(1 - 2 * is_lower, chosen.lengths)
-        sides = Block.stack([chosen._replace(data=chosen.data * signs), objective])
-        marks = rows._replace(data=exact.matrix.values.inexact().astype(float)).take(positions).data
-        is_kept = is_usable[sides.indices]
-        inexact = np.append(marks > 0, exact.cost.inexact()[costly])[is_kept]
-        sides = sides.keep_entries(is_kept)
+        is_usable &= ((upper < 2.0**53) | (upper == self._model.upper)) & ~substitutions.is_replaced
+        is_kept = np.append(is_usable, False)[rows.indices] & np.repeat(~(excess <= 0), rows.lengths)
+        sides, errors = rows.keep_entries(is_kept), errors[is_kept]
 
         order = np.argsort(sides.indices, kind="stable")
         columns = _Columns(
             np.concatenate(([0], np.cumsum(np.bincount(sides.indices, minlength=len(lower))))),
-            *(sides.entry_rows()[order], sides.data[order], inexact[order]),
-            np.append(excesses[is_lower, positions], math.inf),
-            np.append(slacks[1 - is_lower, positions], math.inf),
+            *(sides.entry_rows()[order], sides.data[order], errors[order], excess, slack),
             *(np.array(lower), np.array(upper), domain.integral),
         )
         is_fixed = np.zeros(len(lower), dtype=bool)
         _find_dominated(sides, columns, np.zeros((2, len(lower)), dtype=np.int64), is_fixed)
         return np.column_stack([2 * np.flatnonzero(is_fixed) + 1, -lower[is_fixed]]).tobytes()
-
-
-@kernel
-def _measure_excesses(rows: Block, inexact: Flags, signed: Floats, excesses: Floats) -> None:
-    for row in range(len(rows.lower)):
-        for is_lower in range(2):
-            side = -rows.lower[row] if is_lower else rows.upper[row]
-            if math.isinf(side):
-                excesses[is_lower, row] = -side
-                continue
-            most, size = most_activity(rows, row, 1.0 - 2 * is_lower, signed)
-            doubt = 1e-9 * (size + abs(side)) if inexact[row] else 0.0
-            excesses[is_lower, row] = add_up(add_up(most, doubt), -side) if most < math.inf else most
 
 
 @inner
@@ -133,6 +104,7 @@ def _can_take_over(columns: _Columns, other: int, column: int) -> bool:
     if columns.integral[other] and not columns.integral[column]:
         return False
     span = columns.upper[other] - columns.lower[other]
+    span = add_down(columns.upper[other], -columns.lower[other]) if span < math.inf else span
     is_whole = columns.integral[other] and span < 2.0**52
     excludes, covers = False, is_whole
     mine, theirs = columns.starts[column], columns.starts[other]
@@ -140,15 +112,19 @@ def _can_take_over(columns: _Columns, other: int, column: int) -> bool:
         my_side = columns.sides[mine] if mine < columns.starts[column + 1] else len(columns.excess)
         their_side = columns.sides[theirs] if theirs < columns.starts[other + 1] else len(columns.excess)
         side = min(my_side, their_side)
-        a = columns.values[mine] if my_side == side else 0.0
-        b = columns.values[theirs] if their_side == side else 0.0
-        if b > a or (b == a and (columns.inexact[mine] or columns.inexact[theirs])):
+        # At least this column's coefficient, and at most the other's.
+        a = add_down(columns.values[mine], -columns.errors[mine]) if my_side == side else 0.0
+        b = add_up(columns.values[theirs], columns.errors[theirs]) if their_side == side else 0.0
+        if not b <= a:
             return False
-        if is_whole and b > 0 and (b * span + a) * (1 - 1e-9) > columns.slack[side]:
-            excludes = True
-        if covers and a < 0:
-            gain = mul_up(b * (1 - 1e-9) if columns.inexact[theirs] else b, span)
-            covers = columns.excess[side] <= -gain
+        if b > 0 and span < 2.0**52:
+            least = add_down(columns.values[theirs], -columns.errors[theirs])
+            taken = mul_down(least, span)
+            excludes |= taken >= columns.slack[side] or (
+                is_whole and add_down(taken, a) > columns.slack[side]
+            )
+        if covers and my_side == side and columns.values[mine] < columns.errors[mine]:
+            covers = columns.excess[side] <= -mul_up(b, span)
         mine += my_side == side
         theirs += their_side == side
     return excludes or covers or span == math.inf
@@ -167,7 +143,7 @@ def _find_dominated(sides: Block, columns: _Columns, signatures: Indices, is_fix
         for entry in range(start, end):
             side = columns.sides[entry]
             key = sides.indptr[side + 1] - sides.indptr[side] + (1e10 if columns.values[entry] > 0 else 0.0)
-            if key < best_key and side < len(sides.lower) - 1:
+            if key < best_key and side > 0:
                 best, best_key = side, key
         if best < 0 or work > _WORK_PER_ENTRY * len(sides.data):
             continue

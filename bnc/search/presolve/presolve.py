@@ -39,16 +39,19 @@ class Presolver:
         """None if no solution that is still needed exists. The domain's trail must be empty."""
         domain, is_watched = self.domain, self.domain.holds_needed_solution()
         formulation, probed = start._replace(sources=np.arange(start.rows.size), implications=None), None
-        has_stalled, dual = False, self.dual if with_dual else None
+        has_stalled, compared, dual = False, None, self.dual if with_dual else None
         for turn in range(_MAX_PASSES):
             before, old = domain.global_signed.copy(), formulation.rows
             domain.set_rows(formulation.every_row())
             if not domain.apply_globally(b""):
                 return None
-            if dual and not domain.choose_globally(dual.by_locks(domain.signed)):
+            replaced = formulation.substitutions
+            if dual and not domain.choose_globally(dual.by_locks(domain.signed, replaced)):
                 return None
-            if turn == 1 and dual and not domain.choose_globally(dual.by_dominance(domain)):
-                return None
+            if dual and turn and replaced is not compared:
+                compared = replaced
+                if not domain.choose_globally(dual.by_dominance(domain, replaced)):
+                    return None
             if turn == 1 and self.uses_parity and not self._fix_by_parity(formulation.rows):
                 return None
             has_stalled = turn == _MAX_PASSES - 3 or (has_stalled and np.array_equal(before, domain.signed))
