@@ -98,98 +98,118 @@ class Search:
         self.problem, self.plugins, self.settings, self.clock = problem, plugins, settings, clock
         #: Whether every step is logged for a certificate. See `prove`.
         self.is_proving = is_proving
-        model, objective, lazies = problem.model, problem.objective, plugins.of(kinds.LazyConstraint)
-        backend = highs.backend(settings.lp_backend) if settings.use_lp else None
-        self.effort = effort = effort or Effort()
-        self.primal = primal = PrimalBound(objective, settings.gap, settings.exact, settings.absolute_gap)
+        self._is_sub_mip, self._presolves = is_sub_mip, settings.presolve and not is_proving
         # Dual reductions drop solutions, so every constraint must be a row.
-        is_dual = not (debug or plugins.of(kinds.LazyConstraint | kinds.Propagator | kinds.Relaxation))
-        presolves, uses = settings.presolve and not is_proving, settings.uses
-        units, integral = problem.units, model.integer.copy()
+        has_only_rows = not (debug or plugins.of(kinds.LazyConstraint | kinds.Propagator | kinds.Relaxation))
+        self._is_dual = self._presolves and has_only_rows
+        self._backend = highs.backend(settings.lp_backend) if settings.use_lp else None
+        self.effort = effort or Effort()
+        self._make_state(debug)
+        self._make_node_steps()
+        self._make_exact_steps()
+        self._make_presolve()
+        self._make_loop()
+
+    def _make_state(self, debug: DebugSolution | None) -> None:
+        """What the steps work on: the bounds, the LP and the tree."""
+        problem, plugins, settings, clock = self.problem, self.plugins, self.settings, self.clock
+        model, objective, units = problem.model, problem.objective, problem.units
+        self.primal = primal = PrimalBound(objective, settings.gap, settings.exact, settings.absolute_gap)
         if units is None:
-            units = find_units(model, is_dual) if presolves and uses("implied-integers") else {}
+            is_wanted = self._presolves and settings.uses("implied-integers")
+            units = find_units(model, self._is_dual) if is_wanted else {}
             self.problem = problem._replace(units=units)
+        integral = model.integer.copy()
         integral[[column for column, unit in units.items() if unit.denominator == 1]] = True
         start = problem.lower, problem.upper, model.integer, integral, objective.cost
         self.domain = domain = CheckedDomain(debug, primal.needs, *start) if debug else Domain(*start)
-        self.lp = lp = LinearRelaxation(domain, objective, backend, clock, effort)
-        self.limits = limits = Limits(clock, effort, domain, settings.node_limit, settings.work_limit)
-        self.tree = tree = Tree(next(iter(plugins.of(kinds.NodeSelector)), None), primal)
-        self.events = events = Events(plugins.of(kinds.Listener), tree, primal, lp, limits, clock)
-        analysis = ConflictAnalysis(domain, is_used=uses("conflict-analysis") and settings.use_lp)
-        orbits = Orbits(
-            model, domain, limits, clock, is_dual and presolves and uses("symmetry") and not is_sub_mip
+        self.lp = lp = LinearRelaxation(domain, objective, self._backend, clock, self.effort)
+        self.limits = limits = Limits(clock, self.effort, domain, settings.node_limit, settings.work_limit)
+        self.tree = Tree(next(iter(plugins.of(kinds.NodeSelector)), None), primal)
+        self.events = Events(plugins.of(kinds.Listener), self.tree, primal, lp, limits, clock)
+        self.view = SearchNode(model, domain, lp, primal, limits, clock)
+
+    def _make_node_steps(self) -> None:
+        """Fixing, learning, separation and branching."""
+        lp, domain, primal, view, uses = self.lp, self.domain, self.primal, self.view, self.settings.uses
+        analysis = ConflictAnalysis(domain, is_used=uses("conflict-analysis") and lp.is_used)
+        self._fixing = ReducedCostFixing(lp, domain, primal)
+        self._conflicts = Conflicts(lp, domain, primal, analysis, keeps_rows=uses("dual-proofs"))
+        has_tree_cuts = uses("tree-cuts") and not self.is_proving
+        self.separation = Separation(
+            self.plugins, lp, domain, primal, self.settings.root_rounds, has_tree_cuts
         )
-        self.branching = branching = ReliabilityBranching(lp, domain, primal, analysis, orbits, clock)
-        self.view = view = SearchNode(model, domain, lp, primal, limits, clock)
+        has_orbits = self._is_dual and uses("symmetry") and not self._is_sub_mip
+        self._orbits = Orbits(self.problem.model, domain, self.limits, self.clock, has_orbits)
+        self.branching = branching = ReliabilityBranching(
+            lp, domain, primal, analysis, self._orbits, self.clock
+        )
         view.read_pseudocosts, view.try_children = branching.read_pseudocosts, branching.try_children
-        self.separation = separation = Separation(
-            plugins, lp, domain, primal, settings.root_rounds, uses("tree-cuts") and not is_proving
-        )
-        fixing = ReducedCostFixing(lp, domain, primal)
-        conflicts = Conflicts(lp, domain, primal, analysis, keeps_rows=uses("dual-proofs"))
+        callers = self.plugins.of(kinds.BranchingRule)
+        self._rules = BranchingRules(callers, view, domain, primal, branching, lp.is_used)
 
-        self.checker = SolutionChecker(model, objective, lazies, separation.keep, clock, settings.lp_backend)
-        self.checker.near_misses = self.near_misses = NearMisses(
-            model, objective, partial(separation.keep, plugins.engine)
+    def _make_exact_steps(self) -> None:
+        """The solution checker, and the exact LP."""
+        model, objective, keep = self.problem.model, self.problem.objective, self.separation.keep
+        lazies, domain, primal = self.plugins.of(kinds.LazyConstraint), self.domain, self.primal
+        self.checker = checker = SolutionChecker(
+            model, objective, lazies, keep, self.clock, self.settings.lp_backend
         )
-        view.lazy_cuts = self.checker.lazy_cuts
-        kind = UncheckedIncumbents if is_sub_mip and not lazies else Incumbents
-        self.incumbents = incumbents = kind(model, self.checker, primal, self._announce_incumbent)
-        heuristics = Heuristics(plugins.of(kinds.Heuristic), incumbents, effort)
-        bounds = PluginBounds(plugins, view, domain, primal, incumbents, limits, tree)
-        rules = BranchingRules(plugins.of(kinds.BranchingRule), view, domain, primal, branching, lp.is_used)
+        checker.near_misses = self.near_misses = NearMisses(
+            model, objective, partial(keep, self.plugins.engine)
+        )
+        self.view.lazy_cuts = checker.lazy_cuts
+        kind = UncheckedIncumbents if self._is_sub_mip and not lazies else Incumbents
+        self.incumbents = kind(model, checker, primal, self._announce_incumbent)
         exact_lp = None
-        if backend is not None and not is_sub_mip:
-            exact_lp = ExactRelaxation(model, objective, domain, lp, self.checker, primal, clock, backend)
-        self.exact = ExactSteps(domain, primal, incumbents, separation, rules, exact_lp)
+        if self._backend is not None and not self._is_sub_mip:
+            exact_lp = ExactRelaxation(
+                model, objective, domain, self.lp, checker, primal, self.clock, self._backend
+            )
+        self.exact = ExactSteps(domain, primal, self.incumbents, self.separation, self._rules, exact_lp)
 
-        has_cuts = bool(plugins.general_separators())
-        dominance = uses("dominated-columns") and not is_sub_mip
+    def _make_presolve(self) -> None:
+        problem, uses, has_lp = self.problem, self.settings.uses, self.lp.is_used
+        dominance = uses("dominated-columns") and not self._is_sub_mip
         dual = (
-            DualReductions(model, problem.sides, uses("dual-fixing"), dominance)
-            if is_dual and presolves
+            DualReductions(problem.model, problem.sides, uses("dual-fixing"), dominance)
+            if self._is_dual
             else None
         )
-        probing_work = _SUB_MIP_PROBING_WORK if is_sub_mip else _PROBING_WORK
+        probing_work = _SUB_MIP_PROBING_WORK if self._is_sub_mip else _PROBING_WORK
         self.presolver = Presolver(
-            *(domain, dual, clock),
-            probing_work=probing_work if settings.use_lp and uses("probing") else 0,
-            substitutes=settings.use_lp and uses("substitution"),
+            *(self.domain, dual, self.clock),
+            probing_work=probing_work if has_lp and uses("probing") else 0,
+            substitutes=has_lp and uses("substitution"),
             merges_rows=uses("parallel-rows"),
             # It does a separator's work, which would spoil an experiment that leaves the general ones out.
-            merges_cliques=uses("clique-merging") and has_cuts,
+            merges_cliques=uses("clique-merging") and bool(self.plugins.general_separators()),
             uses_parity=uses("parity"),
         )
-        presolver = self.presolver if presolves else None
-        self.reformulation = Reformulation(
-            problem.formulation, units, presolver, domain, lp, primal, view, separation, fixing, conflicts
-        )
+        presolver = self.presolver if self._presolves else None
+        parts = self.domain, self.lp, self.primal, self.view, self.separation, self._fixing, self._conflicts
+        self.reformulation = Reformulation(problem.formulation, problem.units or {}, presolver, *parts)
+
+    def _make_loop(self) -> None:
+        """The node loop, with the root's own work."""
+        plugins, settings, uses = self.plugins, self.settings, self.settings.uses
+        tree, domain, lp, primal, view = self.tree, self.domain, self.lp, self.primal, self.view
+        heuristics = Heuristics(plugins.of(kinds.Heuristic), self.incumbents, self.effort)
+        bounds = PluginBounds(plugins, view, domain, primal, self.incumbents, self.limits, tree)
         learns = settings.heuristics and uses("rapid-learning") and uses("conflict-analysis")
-        learning = RapidLearning(
-            domain, lp, primal, incumbents, conflicts, limits, is_used=learns and not (lazies or is_sub_mip)
-        )
+        learns = learns and not (plugins.of(kinds.LazyConstraint) or self._is_sub_mip)
+        learning = RapidLearning(domain, lp, primal, self.incumbents, self._conflicts, self.limits, learns)
+        may_cut_more = bool(plugins.general_separators()) and settings.root_rounds is None
+        watchers = self.events, self.limits, self.clock
         self.root = Root(
-            *(
-                self.reformulation,
-                tree,
-                lp,
-                primal,
-                view,
-                separation,
-                heuristics,
-                learning,
-                events,
-                limits,
-                clock,
-            ),
+            *(self.reformulation, tree, lp, primal, view, self.separation, heuristics, learning, *watchers),
             is_last=settings.root_only,
             may_drop_tree=not bounds.relaxations,
-            restarts_tree=presolves and has_cuts and settings.root_rounds is None and uses("tree-restart"),
+            restarts_tree=self._presolves and may_cut_more and uses("tree-restart"),
         )
         self.loop = NodeLoop(
-            *(tree, self.root, domain, lp, primal, view, bounds, fixing, conflicts, separation, heuristics),
-            *(rules, branching, orbits, self.exact, events, limits, clock),
+            *(tree, self.root, domain, lp, primal, view, bounds, self._fixing, self._conflicts),
+            *(self.separation, heuristics, self._rules, self.branching, self._orbits, self.exact, *watchers),
         )
 
     def prove(self, log: ProofLog) -> None:

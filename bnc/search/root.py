@@ -137,32 +137,36 @@ class Root:
             return End.AGAIN
         if self._stage is _Stage.MORE_CUTS and self.separation.root_round(self.view):
             return End.AGAIN
-        before, has_searched = self.problem.domain.global_signed.copy(), self._stage is _Stage.MORE_CUTS
-        self._stage = _Stage.BRANCHING
+        return self._after_cuts(node, has_searched=self._stage is _Stage.MORE_CUTS)
+
+    def _after_cuts(self, node: TreeNode, has_searched: bool) -> End:
+        """Look for solutions, once, and draw the consequences: a restart, more cuts, or else branching."""
+        before, self._stage = self.problem.domain.global_signed.copy(), _Stage.BRANCHING
         if not has_searched:
             self.heuristics.run(self.view)
         if not (self.problem.update_bounds() and self.problem.propagate_cuts()):
             return End.PRUNED
-        if self.solve_components and not (has_searched or self.limits.nodes or self.is_last):
-            changes = b"" if self.primal.beats(node.bound) else self.solve_components()
-            self.clock.breakable = True
-            if not self.problem.domain.choose_globally(changes):
-                return End.PRUNED
+        if not (has_searched or self._fix_components(node)):
+            return End.PRUNED
         if self.problem.has_shrunk():
             self.view.enter(node)
             return self._restart()
-        if (
-            not has_searched
-            and self.problem.has_narrowed(before)
-            and self.separation.resume_rounds(self.view)
-        ):
+        has_narrowed = not has_searched and self.problem.has_narrowed(before)
+        if has_narrowed and self.separation.resume_rounds(self.view):
             self._stage = _Stage.MORE_CUTS
-            return End.AGAIN
-        if self.is_last and not self.primal.beats(node.bound):
+        elif self.is_last and not self.primal.beats(node.bound):
             self.limits.nodes, self.limits.node_limit = max(1, self.limits.nodes), 0
             self._stage = _Stage.CUTS
             return End.STOPPED
         return End.AGAIN
+
+    def _fix_components(self, node: TreeNode) -> bool:
+        """False if nothing better than the incumbent is left."""
+        if self.solve_components is None or self.limits.nodes or self.is_last:
+            return True
+        changes = b"" if self.primal.beats(node.bound) else self.solve_components()
+        self.clock.breakable = True
+        return self.problem.domain.choose_globally(changes)
 
     def finish(self, bound: float) -> None:
         """The root node has been pruned or branched on."""

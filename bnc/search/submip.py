@@ -77,7 +77,7 @@ def _run(inner: Search, outer: Search, plain_lp_first: bool, pause: Callable[[],
 def solve_sub_mip(outer: Search, lower: Floats, upper: Floats, node_limit: int, seed: int) -> list[Floats]:
     """Points that beat the incumbent within narrower bounds, the best first. Nothing is proved."""
     model, objective = outer.problem.model, copy.copy(outer.problem.objective)
-    known = outer.problem.units, outer.presolver.dual and outer.presolver.dual.sides
+    known = outer.problem.units, outer.presolver.dual.sides if outer.presolver.dual else None
     problem = Problem(model, outer.reformulation.formulation, lower, upper, objective, *known)
     settings = Settings(
         node_limit=node_limit,

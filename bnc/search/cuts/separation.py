@@ -71,7 +71,7 @@ class Separation:
         self._selectors: list[Caller[CutSelector]] = plugins.of(CutSelector)
         self._at_root = {caller: Backoff(1, 12, 2) for caller in self._separators}
         in_tree = [caller for caller in self._separators if caller.plugin.in_tree]
-        self._general = [caller for caller in in_tree if caller.plugin.default and caller.is_built_in]
+        self._general = [caller for caller in in_tree if plugins.is_general(caller)]
         self._in_tree = {
             c: Backoff(1, _LONGEST_WAIT, _SEPARATOR_GROWTH) for c in in_tree if c not in self._general
         }

@@ -63,7 +63,11 @@ class PluginSet:
 
     def general_separators(self) -> list[kinds.Separator]:
         """The built-in ones that suit any model, and so a part of this one too."""
-        return [c.plugin for c in self.of(kinds.Separator) if c.plugin.default and c.is_built_in]
+        return [c.plugin for c in self.of(kinds.Separator) if self.is_general(c)]
+
+    @staticmethod
+    def is_general(separator: Caller[kinds.Separator]) -> bool:
+        return separator.plugin.default and separator.is_built_in
 
     def statistics(self) -> tuple[dict[str, PluginStatistics], dict[str, PluginStatistics]]:
         """Of the separators, and of the others."""

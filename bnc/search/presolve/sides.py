@@ -38,7 +38,7 @@ class Sides(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> Sides:
         exact, matrix = model.exact, model.matrix
-        rows = Block(matrix.indptr, matrix.indices, _with_errors(exact.matrix.values), *[model.row_lower] * 2)
+        rows = _with_data(matrix, _with_errors(exact.matrix.values))
         cost, costly = _with_errors(-exact.cost if model.maximize else exact.cost), np.flatnonzero(model.cost)
         objective = sparse.csr_array((cost[costly], costly, [0, len(costly)]), shape=(1, len(cost) + 1))
         return cls(_stacked(objective, rows, exact.row_lower, exact.row_upper))
@@ -47,9 +47,7 @@ class Sides(NamedTuple):
     def after(self, level: Level, model: Model) -> Sides:
         """Without that level's variables. Their bounds become rows."""
         replaced, size = np.flatnonzero(level.slots >= 0), self.matrix.shape[1]
-        units = Block(
-            np.arange(len(replaced) + 1), replaced, np.ones(len(replaced), complex), *[replaced] * 2
-        )
+        units = sparse.eye_array(size, dtype=complex, format="csr")[replaced]
         matrix = _stacked(
             self.matrix, units, model.exact.lower.take(replaced), model.exact.upper.take(replaced)
         )
@@ -86,7 +84,7 @@ def _with_errors(numbers: Rationals) -> np.ndarray:
     return joined
 
 
-def _with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
+def _with_data(matrix: sparse.csr_array, data: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
@@ -94,17 +92,18 @@ def _rows_with(matrix: sparse.csr_array, entries: Flags) -> Flags:
     return np.diff(np.concatenate(([0], np.cumsum(entries)))[matrix.indptr]) > 0
 
 
-def _stacked(top: sparse.csr_array, rows: Block, lower: Rationals, upper: Rationals) -> sparse.csr_array:
+def _stacked(
+    top: sparse.csr_array, rows: sparse.csr_array, lower: Rationals, upper: Rationals
+) -> sparse.csr_array:
     """With the finite sides of those rows below."""
     size, parts = top.shape[1], [top]
-    matrix = sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(len(lower), size))
     # The opposite of a number has the same error.
-    for signed, limits in ((matrix, upper), (_with_data(matrix, -rows.data.conj()), -lower)):
+    for signed, limits in ((rows, upper), (_with_data(rows, -rows.data.conj()), -lower)):
         finite = np.flatnonzero(np.isfinite(limits.floats))
         chosen, ends = signed[finite], np.arange(len(finite) + 1)
         data = np.insert(chosen.data, chosen.indptr[1:], _with_errors(-limits.take(finite)))
         indices = np.insert(chosen.indices, chosen.indptr[1:], size - 1)
-        parts.append(sparse.csr_array((data, indices, chosen.indptr + ends), shape=chosen.shape))
+        parts.append(sparse.csr_array((data, indices, chosen.indptr + ends), shape=(len(finite), size)))
     return sparse.vstack(parts, format="csr")
 
 

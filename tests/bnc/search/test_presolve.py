@@ -10,7 +10,10 @@ from scipy import sparse
 import bnc
 from bnc.search import components
 from bnc.search.bounding import rapid_learning
+from bnc.search.numerics.block import Block
 from bnc.search.presolve import cliques
+from bnc.search.presolve.sides import Sides
+from bnc.search.presolve.substitution import Level
 from tests.bnc.search.models import plugin
 from tests.bnc.search.oracle import INF, Program, assert_right
 
@@ -65,6 +68,39 @@ class SetSystem(Program):
             self.rows.append(([sign * a for a in row], *sorted([sign * low, sign * high])))
 
 
+class Twinned(Program):
+    """Near twins of a few columns, some of which only show once the equations of copies are applied."""
+
+    def __init__(self, seed):
+        r = random.Random(seed)
+        integers, reals, copies = r.randint(2, 4), r.choice([0, 0, 2]), r.choice([1, 2])
+        own, self.maximize, self.offset = integers + reals, r.random() < 0.5, 0
+        numbers = [0, 1, 1, 2, -1, -2, *[Fraction(1, 3), Fraction(1 / 3)][: seed % 3]]
+        kinds = [[r.choice(numbers) for _ in range(4)] for _ in range(2)]
+        columns = [
+            [a if r.random() < 0.8 else r.choice(numbers) for a in r.choice(kinds)] for _ in range(own)
+        ]
+        self.integer = [True] * integers + [False] * (reals + copies)
+        self.ranges = [range(*r.choice([(0, 2), (0, 2), (0, 4), (-1, 2)])) for _ in range(integers)]
+        self.lower = [v[0] for v in self.ranges] + [r.choice([0, 0, -1]) for _ in range(reals)]
+        self.upper = [v[-1] for v in self.ranges] + [r.choice([INF, 1, 3]) for _ in range(reals)]
+        self.rows = []
+        for copy, j in enumerate(r.sample(range(own), copies), own):
+            factor, shift = r.choice([1, 1, -1, 2]), r.choice([0, 0, 1, Fraction(1, 2)])
+            moved = [Fraction(a) / factor * (r.random() < 0.7) for a in columns[j]]
+            columns[j] = [a - factor * b for a, b in zip(columns[j], moved, strict=True)]
+            columns.append(moved)
+            self.rows.append(([(k == copy) - factor * (k == j) for k in range(own + copies)], shift, shift))
+            self.lower.append(r.choice([-INF, -2, 0]))
+            self.upper.append(r.choice([INF, 2, Fraction(7, 3)]))
+        self.cost, *rows = map(list, zip(*columns, strict=True))
+        for row in rows:
+            side = Fraction(r.randint(0, 6), 2)
+            self.rows.append(
+                (row, *r.choice([(-INF, side), (-INF, side), (side - 2, INF), (side - 2, side)]))
+            )
+
+
 def splitter(node):
     """Halves a continuous variable twice, which must hold in the LP even if presolve has replaced it."""
     for j in np.flatnonzero(~node.model.integer)[-1:] if node.depth < 2 else ():
@@ -84,13 +120,15 @@ def check_view(node):
 def solve_one_way(seed):
     """With one reduction alone, or with all and some plug-in."""
     program, way = (
-        (SetSystem if seed % 3 == 0 else Structured)(seed),
+        (SetSystem, Structured, Structured, Twinned, Twinned)[seed % 5](seed),
         seed % (len(REDUCTIONS) + 7) - len(REDUCTIONS),
     )
     r = random.Random(-seed)
     settings = {"gap": 0, "exact": r.random() < 0.3, "heuristics": r.random() < 0.5}
     if way < 0:
         settings["without"] = [name for name in REDUCTIONS if name != REDUCTIONS[way]]
+        if isinstance(program, Twinned) and way > -len(REDUCTIONS):
+            settings["without"].remove("substitution")
     elif way == 0:
         settings |= {"plugins": [plugin(bnc.BranchingRule, "branch", splitter)], "separators": [check_view]}
     elif way in (1, 2):
@@ -286,6 +324,41 @@ def test_a_set_that_a_cheaper_one_contains_is_dropped():
     model = bnc.Model([2] * 5 + [3], np.column_stack([cover, np.eye(5)[0]]), 1, upper=1, integer=True)
     uppers = [at_root(model, lambda node: node.global_upper[5], w) for w in ((), "dominated-columns")]
     assert uppers == [0, 1]
+
+
+def test_a_dominated_set_is_seen_through_the_copies_of_its_variable():
+    cover = np.column_stack([np.eye(5) + np.roll(np.eye(5), 1, axis=1), np.zeros(5), np.eye(5)[0]])
+    matrix, lower = np.vstack([cover, [0, 0, 0, 0, 0, 1, -1]]), [1] * 5 + [0]
+    model = bnc.Model([2] * 5 + [3, 0], matrix, lower, [INF] * 5 + [0], upper=1, integer=True)
+    uppers = [at_root(model, lambda node: node.global_upper[5], w) for w in ((), "substitution")]
+    assert uppers == [0, 1]
+
+
+@pytest.mark.parametrize(("capacity", "upper"), [(4, 0), (5, 4)])
+def test_of_two_parallel_flows_one_is_enough_if_it_can_carry_both(capacity, upper):
+    rows, bounds = (
+        [[0, 0, 0, 1, 1], [2, 3, 1, -1, -1]],
+        {"upper": [1, 1, 1, 4, 4], "integer": [1, 1, 1, 0, 0]},
+    )
+    model = with_triangle(rows, [-INF] * 2, [capacity, 0], [40, 50, 60, -1, -1], **bounds)
+    assert at_root(model, lambda node: node.global_upper[3:].min(), "implied-integers") == upper
+
+
+def test_the_sides_hold_the_true_coefficients_within_their_errors():
+    r, numbers = random.Random(0), [0, 1, -3, Fraction(1, 10), Fraction(0.1), Fraction(2**60 + 1), 1e299]
+    for _ in range(60):
+        row, cost, side = r.choices(numbers, k=3), r.choices(numbers, k=3), r.choice(numbers)
+        model = bnc.Model(cost, [row], row_upper=side, lower=-INF)
+        sides, true = Sides.of(model), [[*map(Fraction, cost), 0], [*map(Fraction, row), -Fraction(side)]]
+        for j in (0, 1):  # x[j] + factor x[j + 1] = shift
+            factor, shift = r.choice([1, -1, 0.1, 3]), r.choice([0, 1, 0.3, 1e20])
+            equation = Block.of([0, 2], [j, j + 1], [1, factor], [shift], [shift])
+            sides = sides.after(Level(equation, np.where(np.arange(3) == j, 0, -1)), model)
+            for each in true:
+                each[j + 1] -= each[j] * Fraction(factor)
+                each[3], each[j] = each[3] + each[j] * Fraction(shift), 0
+        for held, exact in zip(sides.matrix.toarray().ravel(), true[0] + true[1], strict=True):
+            assert abs(Fraction(held.real) - exact) <= held.imag
 
 
 def test_independent_knapsacks_are_solved_one_by_one():
