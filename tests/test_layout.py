@@ -103,7 +103,8 @@ def test_the_installed_command_solves(source, way, tmp_path):
 
 
 #: A room imports only rooms of an earlier rank. "" is the top of the package.
-ROOMS = ["numerics", "domain", "presolve", "lp", "dispatch", "primal", "tree", "cuts branching bounding", ""]
+ROOMS = ["numerics", "domain", "presolve", "symmetry", "lp", "dispatch", "primal", "tree"]
+ROOMS += ["cuts branching bounding", ""]
 
 
 def test_the_rooms_of_the_search_import_one_way():

@@ -12,6 +12,7 @@ from bnc.search.bounding.exact_lp import ExactRelaxation
 from bnc.search.bounding.fixing import ReducedCostFixing
 from bnc.search.bounding.plugin_bounds import PluginBounds
 from bnc.search.bounding.rapid_learning import RapidLearning
+from bnc.search.branching.orbital import Orbits
 from bnc.search.branching.reliability import ReliabilityBranching
 from bnc.search.branching.rules import BranchingRules
 from bnc.search.cuts.separation import Separation
@@ -40,7 +41,6 @@ from bnc.search.primal.near_misses import NearMisses
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.reformulation import Reformulation
 from bnc.search.root import Root
-from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.events import Events
 from bnc.search.tree.tree import Tree
 from bnc.search.tree.view import SearchNode

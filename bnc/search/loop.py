@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from bnc.search.bounding.conflicts import Conflicts
 from bnc.search.bounding.fixing import ReducedCostFixing
 from bnc.search.bounding.plugin_bounds import PluginBounds
+from bnc.search.branching.orbital import Orbits
 from bnc.search.branching.reliability import ReliabilityBranching
 from bnc.search.branching.rules import BranchingRules
 from bnc.search.cuts.separation import Separation
@@ -24,7 +25,6 @@ from bnc.search.lp.relaxation import LinearRelaxation
 from bnc.search.primal.heuristics import Heuristics
 from bnc.search.primal.primal_bound import PrimalBound
 from bnc.search.root import Root
-from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.events import Events
 from bnc.search.tree.queue import End, Ending, TreeNode, flatten
 from bnc.search.tree.tree import Step, Tree

@@ -127,7 +127,9 @@ def read_sheet(path: str | os.PathLike[str], table: str, reading: Reading, text:
     top, layout = _top(source, rows, reading.choice("--header-line", table), pad=not delimiter)
     body, header = top[layout.start :], layout.header
     if not body:
-        raise InputError(f"{source}: the table has no rows of data")
+        is_all_text = len(top) > 1 and not any(cells.is_value(cell) for _, row in top for cell in row)
+        cause = ", as no cell is a number: each coordinate needs a column of its own" if is_all_text else ""
+        raise InputError(f"{source}: the table has no rows of data{cause}")
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0]
     if header and len(header) + 1 == usual and all(row[-1].strip() for _, row in body):
         header = ["", *header]  # R writes no header above its row names

@@ -9,12 +9,12 @@ import numpy as np
 from bnc.kernels.jit import undispatched
 from bnc.plugins.node import Pseudocosts
 from bnc.search.branching import pseudocosts
+from bnc.search.branching.orbital import Orbits
 from bnc.search.domain.conflict_analysis import ConflictAnalysis
 from bnc.search.domain.domain import Domain
 from bnc.search.lp.relaxation import LinearRelaxation, Solved
 from bnc.search.numerics.signed import at_least, at_most
 from bnc.search.primal.primal_bound import PrimalBound
-from bnc.search.symmetry.orbital import Orbits
 from bnc.search.tree.queue import TreeNode
 from exactlp import Deadline
 from exactlp.highs import Outcome

@@ -1,1 +1,1 @@
-"""Permutations of the variables that map a model to itself, and the branching that exploits them."""
+"""Permutations of the variables that map a model to itself."""

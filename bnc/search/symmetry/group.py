@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,18 +55,24 @@ class Group:
         return leaders
 
     @cached_property
-    def orbits(self) -> tuple[Indices, Indices]:
-        """The variables that are moved, one orbit after another, and where each orbit starts."""
-        moved = np.flatnonzero(np.bincount(self.sources))
-        moved = moved[np.argsort(self.leaders[moved], kind="stable")]
-        return moved, np.flatnonzero(self.leaders[moved] == moved)
+    def _sizes(self) -> Indices:
+        return np.append(np.bincount(self.leaders)[self.leaders], 1)
+
+    def orbit_sizes(self, variables: Any) -> Indices:
+        """How many variables each of these can be mapped to, itself included."""
+        return self._sizes.take(variables, mode="clip")
+
+    @cached_property
+    def literals(self) -> tuple[Indices, Indices]:
+        """The literals of the variables that are moved, and for each that of its orbit's least member."""
+        literals = np.flatnonzero(np.repeat(self._sizes > 1, 2))
+        return literals, 2 * self.leaders[literals >> 1] + (literals & 1)
 
     def orbit_of(self, variable: int) -> Indices:
         """All that some element maps the variable to."""
-        leaders = self.leaders
-        return (
-            np.flatnonzero(leaders == leaders[variable]) if variable < len(leaders) else np.array([variable])
-        )
+        if self.orbit_sizes(variable) == 1:
+            return np.array([variable])
+        return np.flatnonzero(self.leaders == self.leaders[variable])
 
     def stabiliser(self, variable: int, rng: np.random.Generator) -> Group:
         """A group of elements that leave the variable alone, and most likely of all of them.

@@ -75,7 +75,7 @@ def test_probing_fixes_a_variable_that_no_single_row_does():
 
 def test_a_restart_follows_once_many_variables_are_fixed():
     core, weights, halves = market_split(columns=8)
-    dear = 12  # columns that only a solution's value can rule out
+    dear = 12  # while the slacks stay, only a solution's value can rule these columns out
     matrix = np.hstack([np.ones((2, dear)), core.matrix.toarray()])
     upper, integer = [1] * dear + [*core.upper], [True] * dear + [*core.integer]
     model = bnc.Model([10**5] * dear + [*core.cost], matrix, halves, halves, upper=upper, integer=integer)
@@ -83,7 +83,9 @@ def test_a_restart_follows_once_many_variables_are_fixed():
         events, columns = [], []
         listener = plugin(bnc.Listener, "notify", events.append)
         rule = plugin(bnc.BranchingRule, "branch", lambda node, c=columns: c.append(node.rows))
-        result = bnc.solve(model, plugins=[listener, rule], heuristics=heuristics, separators=[])
+        result = bnc.solve(
+            model, plugins=[listener, rule], heuristics=heuristics, separators=[], without="substitution"
+        )
         assert result.objective == market_split_optimum(weights, halves)
         assert next(event.nodes > 0 for event in events if event.kind == "restart") is not heuristics
         rows = columns[-1]

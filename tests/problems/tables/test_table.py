@@ -161,7 +161,8 @@ def test_revenue_and_demand_are_exact(read):
     ("text", "options", "message"),
     [
         ("", {}, "no rows of data|empty"),
-        ("point,a,b\n", {}, "no rows of data"),
+        ("point,a,b\n", {}, "no rows of data$"),
+        ("WKT,name\nPOINT (8.1 47.2),a\nPOINT (8.2 47.3),b\n", {}, "no cell is a number"),
         ("a,b\n-60,-70\n-6O,-70\n-50,-50\n", {}, "line 3, column a: '-6O' is not a number"),
         ("a,b\n-60,-70\n-6O,-70\n", {}, "line 3, column a"),
         ("-60,-70\n-6O,-70\n-50,-50\n", {}, "line 2, column 1"),

@@ -44,18 +44,16 @@ class Orbits:
         """What gives each variable the tightest bounds of its orbit."""
         if not (group := self._group_of(node)):
             return b""
-        variables, starts = group.orbits
-        bounds = self.domain.signed.reshape(-1, 2)[variables]
-        best = np.repeat(np.maximum.reduceat(bounds, starts), np.diff(starts, append=len(variables)), axis=0)
-        positions, sides = np.nonzero(bounds < best)
-        return np.column_stack([2 * variables[positions] + sides, best[positions, sides]]).tobytes()
+        (literals, leaders), signed = group.literals, self.domain.signed
+        if not np.count_nonzero((bounds := signed[literals]) != signed[leaders]):
+            return b""
+        tightest = signed.copy()
+        np.maximum.at(tightest, leaders, bounds)
+        return np.column_stack([literals, tightest[leaders]])[bounds < tightest[leaders]].tobytes()
 
     def sizes(self, node: TreeNode, variables: Indices) -> Indices:
         """Those of the variables' orbits. Empty where the node has no symmetry."""
-        if not (group := self._group_of(node)):
-            return _NO_SIZES
-        leaders = np.append(group.leaders, len(group.leaders))
-        return np.bincount(leaders)[leaders[np.minimum(variables, len(leaders) - 1)]]
+        return group.orbit_sizes(variables) if (group := self._group_of(node)) else _NO_SIZES
 
     def share_out(self, node: TreeNode, variable: int, chosen: TreeNode, other: TreeNode) -> None:
         """Give the children of a split their groups, and `other` its bound on the variable's whole orbit."""
