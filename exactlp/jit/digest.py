@@ -8,12 +8,12 @@ change with a comment, a line number, an unrelated function or the folder of the
 from __future__ import annotations
 
 import enum
+import functools
 import hashlib
 import inspect
 import secrets
 import sys
 import weakref
-from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -24,6 +24,7 @@ from numba.core.typing.templates import builtin_registry
 
 #: Their versions are part of the cache's key, so a name is enough for what they define.
 _LIBRARIES = frozenset({"numba", "numpy", "llvmlite", *sys.stdlib_module_names})
+_NUMBERS = (types.Boolean, types.Integer, types.Float)
 _ATOMS = (bool, int, float, complex, str, bytes, type(None))
 #: Each function's description, and the functions that it named, when this process first used it.
 _FIRST_SEEN: weakref.WeakKeyDictionary[FunctionType, tuple[str, list[int]]] = weakref.WeakKeyDictionary()
@@ -65,6 +66,16 @@ class _Description:
     def of(self, value: Any) -> Any:
         if type(value) in _ATOMS:
             return value
+        if isinstance(value, CodeType):
+            return _code(value)[0]
+        if isinstance(value, FunctionType):
+            if not _is_library(value.__module__):
+                self.functions.append(value)
+            return [value.__module__, value.__qualname__]
+        if isinstance(value, ModuleType):
+            return value.__name__
+        if type(value) is types.Array and type(value.dtype) in _NUMBERS:
+            return value.name
         if isinstance(value, enum.Enum):
             return [self.of(type(value)), value.name, self.of(value.value)]
         if isinstance(value, tuple | list):
@@ -77,19 +88,11 @@ class _Description:
             return [repr(value.dtype), value.shape, value.strides, hashlib.sha256(value.tobytes()).digest()]
         if isinstance(value, types.Type):
             return self._numba_type(value)
-        if isinstance(value, CodeType):
-            return self._code(value)
         if isinstance(value, Dispatcher):
             fixed = None if value._can_compile else value.nopython_signatures
             return self.of([value.py_func, value.targetoptions, value.locals, repr(fixed)])
         if isinstance(value, type):
             return self._class(value)
-        if isinstance(value, ModuleType):
-            return value.__name__
-        if isinstance(value, FunctionType):
-            if not _is_library(value.__module__):
-                self.functions.append(value)
-            return [value.__module__, value.__qualname__]
         if hasattr(value, "__wrapped__"):  # an intrinsic, or one of NumPy's functions
             return self.of([type(value), value.__wrapped__])
         return repr(value)  # if that holds an address, the kernel is compiled afresh in each process
@@ -109,13 +112,8 @@ class _Description:
             return [*name, getattr(kind, "_fields", None), self.of(getattr(kind, "_field_defaults", None))]
         return [*name, id(kind)] if hasattr(kind, "class_type") else name  # a jitclass is never cached
 
-    def _code(self, code: CodeType) -> Any:
-        shape = code.co_argcount, code.co_kwonlyargcount, code.co_flags & inspect.CO_VARARGS
-        names = code.co_names, code.co_varnames, code.co_freevars
-        return [shape, names, code.co_code, code.co_exceptiontable, self.of(code.co_consts)]
-
     def of_function(self, function: FunctionType, overloads: Any) -> Any:
-        names = sorted(set(_names(function.__code__)))
+        names = _code(function.__code__)[1]
         read = {key: function.__globals__[key] for key in names if key in function.__globals__}
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         parts = [function.__code__, function.__defaults__, function.__kwdefaults__, read, cells]
@@ -126,12 +124,14 @@ def _is_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    """The globals and attributes that the code names, also within its closures and comprehensions."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+@functools.lru_cache(maxsize=4096)
+def _code(code: CodeType) -> tuple[str, list[str]]:
+    """Its digest, and the globals and attributes that it names, also in its closures and comprehensions."""
+    shape = code.co_argcount, code.co_kwonlyargcount, code.co_flags & inspect.CO_VARARGS
+    names = code.co_names, code.co_varnames, code.co_freevars
+    parts = [shape, names, code.co_code, code.co_exceptiontable, _Description().of(code.co_consts)]
+    inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _code(each)[1])
+    return hashlib.sha256(repr(parts).encode()).hexdigest(), sorted({*code.co_names, *inner})
 
 
 def _attributes(values: list[Any], names: list[str]) -> list[Any]:

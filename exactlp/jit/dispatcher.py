@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import types
+from numba import _dispatcher, types
 from numba.core import config
 from numba.core.dispatcher import OmittedArg
 from numba.core.registry import CPUDispatcher
@@ -20,6 +20,7 @@ Substitute: TypeAlias = Callable[["Kernel", Signature], Callable[..., Any] | Non
 
 #: Is asked when Python calls a kernel that would have to be compiled. It may name what to call instead.
 on_miss: ContextVar[Substitute | None] = ContextVar("on_miss", default=None)
+_TYPES: dict[tuple[type, bytes], Any] = {}
 _is_interpreting = ContextVar("is_interpreting", default=False)
 
 
@@ -29,6 +30,18 @@ class Kernel(CPUDispatcher):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._cache = KernelCache(self)
+
+    def typeof_pyval(self, value: Any) -> Any:
+        """numba works out a type anew for each kernel, and for a tuple of many arrays that is slow."""
+        if not isinstance(value, tuple):
+            return super().typeof_pyval(value)
+        try:
+            key = type(value), _dispatcher.compute_fingerprint(value)
+        except (NotImplementedError, ValueError):  # not made of arrays and numbers alone
+            return super().typeof_pyval(value)
+        if key not in _TYPES:
+            _TYPES[key] = super().typeof_pyval(value)
+        return _TYPES[key]
 
     def is_ready(self, signature: Signature) -> bool:
         """Whether it is compiled for these types of arguments, in this process or in the cache."""
