@@ -161,9 +161,8 @@ class _Overloads:
         for known, kind in new:
             self._kinds.setdefault(id(known), []).append(kind)
         templates = [t for kind in self._kinds.get(id(function), ()) for t in getattr(kind, "templates", ())]
-        return [
-            [getattr(t, name, None) for name in ("_overload_func", "_jit_options")] for t in templates
-        ] or None
+        told = [[getattr(t, name, None) for name in ("_overload_func", "_jit_options")] for t in templates]
+        return told or None
 
 
 _OVERLOADS = _Overloads()

@@ -73,9 +73,8 @@ class Sides(NamedTuple):
     def entries(self) -> tuple[Block, Floats]:
         """The values as rows, whose sides mean nothing, and each one's error."""
         matrix, blank = self.matrix, np.zeros(self.matrix.shape[0])
-        return Block.of(
-            matrix.indptr, matrix.indices, matrix.data.real, blank, blank
-        ), matrix.data.imag.copy()
+        values = Block.of(matrix.indptr, matrix.indices, matrix.data.real, blank, blank)
+        return values, matrix.data.imag.copy()
 
 
 def _with_errors(numbers: Rationals) -> np.ndarray:
