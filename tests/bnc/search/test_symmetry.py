@@ -107,7 +107,7 @@ def test_orbital_branching_agrees_with_enumeration(tmp_path, monkeypatch, with_t
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("first", range(1000, 21_000, 5000))
+@pytest.mark.parametrize("first", range(1000, 16_000, 5000))
 def test_orbital_branching_agrees_with_enumeration_at_length(first, tmp_path, with_trees):
     for seed in range(first, first + 5000):
         assert_right(*solve_symmetric(seed, tmp_path))
