@@ -16,7 +16,7 @@ PARTS = (
     *("substitution", "parallel-rows", "clique-merging", "implied-integers", "probing", "parity"),
     *("dual-fixing", "dominated-columns", "components", "symmetry"),
     *("conflict-analysis", "dual-proofs", "rapid-learning", "tree-restart", "tree-cuts"),
-    *("rounding", "diving", "feasibility-jump", "feasibility-pump", "rens", "rins"),
+    *("rounding", "diving", "feasibility-jump", "rens", "rins"),
 )
 
 

@@ -3,7 +3,6 @@
 from bnc.heuristics.diving import Diving
 from bnc.heuristics.jump import FeasibilityJump
 from bnc.heuristics.neighbourhoods import Rens, Rins
-from bnc.heuristics.pump import FeasibilityPump
 from bnc.heuristics.rounding import Rounding
 from bnc.plugins.kinds import Heuristic
 
@@ -11,4 +10,4 @@ __all__ = ["Diving", "Rounding", "built_in_heuristics"]
 
 
 def built_in_heuristics() -> list[Heuristic]:
-    return [Rounding(), Diving(), FeasibilityJump(), FeasibilityPump(), Rens(), Rins()]
+    return [Rounding(), Diving(), FeasibilityJump(), Rens(), Rins()]

@@ -7,7 +7,6 @@ import bnc
 from bnc.heuristics import Diving, Rounding
 from bnc.heuristics.jump import FeasibilityJump
 from bnc.heuristics.neighbourhoods import Rens, Rins
-from bnc.heuristics.pump import FeasibilityPump
 from bnc.search import root
 from bnc.search.bounding.conflicts import Conflicts
 from bnc.search.bounding.fixing import ReducedCostFixing
@@ -17,7 +16,7 @@ from tests.bnc.search.models import knapsack, market_split, market_split_optimum
 ALONE = {"heuristics": False, "separators": [], "root_only": True}
 
 
-@pytest.mark.parametrize("kind", [Rounding, Diving, FeasibilityJump, FeasibilityPump, Rens])
+@pytest.mark.parametrize("kind", [Rounding, Diving, FeasibilityJump, Rens])
 def test_a_heuristic_finds_the_solution_that_the_root_lacks(kind):
     model = multi_knapsack(columns=20)
     assert bnc.solve(model, **ALONE).objective is None

@@ -286,7 +286,7 @@ def test_rapid_learning_agrees_with_a_plain_search(eager_learning):
         plain = bnc.solve(model, presolve=False, heuristics=False, without="conflict-analysis", gap=0)
         settings = {
             "separators": [],
-            "without": "rounding,diving,feasibility-jump,feasibility-pump,rens,rins",
+            "without": "rounding,diving,feasibility-jump,rens,rins",
             "gap": 0,
         }
         sources = []
